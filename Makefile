@@ -1,0 +1,55 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+FOLDERS := cli config migrations models parsers pipelines
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST_FLAGS ?= -n 2 --dist loadfile
+
+.PHONY: install dev demo test lint bench soak interop docs
+
+install: $(VENV)/.installed
+dev: $(VENV)/.developing
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing ionodb into $(VENV); the first time takes a minute or two."
+	$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable ".[dev]"
+	@touch $@ $(VENV)/.installed
+
+demo: install
+	$(BIN)/ionodb demo
+
+test: dev
+	$(BIN)/pytest $(PYTEST_FLAGS)
+
+# mypy and import-linter do not follow the mapping of folders to packages, so they read a copy laid out as installed.
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	@rm -rf build/lint/ionodb && mkdir -p build/lint && cp -pr api build/lint/ionodb && cp -pr $(FOLDERS) build/lint/ionodb
+	cd build/lint && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --strict -p ionodb
+	cd build/lint && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml
+
+bench: dev
+	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: dev
+	$(BIN)/pytest -m soak --timeout 0 -s
+
+docs: install
+	$(BIN)/python -m ionodb.models.dictionary > docs/data-dictionary.md
+
+interop: dev .venv-interop/.installed
+	IONODB_INTEROP_PYTHON=$(abspath .venv-interop/bin/python) $(BIN)/pytest -m interop
+
+# pysatMadrigal needs older NumPy and pandas than ionodb does.
+.venv-interop/.installed: tests/interop/requirements.txt
+	$(PYTHON) -m venv .venv-interop
+	.venv-interop/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@

@@ -1,0 +1,1 @@
+"""Ionospheric radar, optical and satellite files into SQL, and back out."""

@@ -1,0 +1,73 @@
+"""`ionodb export`."""
+
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from . import options
+from .output import counted, print_json, printable, say
+from .running import run_export
+
+if TYPE_CHECKING:
+    from ..pipelines.exports.job import ExportReport
+
+commands = typer.Typer()
+_FORMAT_HELP = (
+    "cbf, blocked, unblocked, madrigal, character, hdf5, netcdf, csv, parquet, ssies-phase1 or ssies-phase2. "
+    "Else by the suffix of OUT, else cbf."
+)
+
+
+def show_report(report: "ExportReport", as_json: bool = False) -> None:
+    for note in report.notes:
+        say(f"note: {note}")
+    if report.unfit:
+        say(f"warning: {counted(report.unfit, 'value')} did not fit the format, and went out as missing")
+    if as_json:
+        print_json(asdict(report))
+    else:
+        names = printable(", ".join(map(str, report.paths)))
+        print(f"Wrote {counted(report.n_records, 'data record')} as {report.format} to {names}")
+
+
+@commands.command()
+def export(
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write.")],
+    db: options.Db = None,
+    config: options.Config = None,
+    format_name: Annotated[str | None, typer.Option("--format", metavar="NAME", help=_FORMAT_HELP)] = None,
+    sources: options.Sources = None,
+    experiments: options.Experiments = None,
+    instruments: options.Instruments = None,
+    kindats: options.Kindats = None,
+    start: options.Start = None,
+    end: options.End = None,
+    parameters: options.Parameters = None,
+    filters: options.Filters = None,
+    no_headers: Annotated[bool, typer.Option("--no-headers", help="Data records only.")] = False,
+    scan_lines: Annotated[bool, typer.Option("--scan-lines", help="Of ionograms, the scan lines too.")] = False,
+    overwrite: options.Overwrite = False,
+    as_flow: options.AsFlow = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write a selection as CEDAR, HDF5, netCDF, CSV or Parquet.
+
+    The options that select may be repeated. With none, everything is written.
+    """
+    database, settings = options.locate(db, config)
+    if scan_lines:
+        settings = replace(settings, ionograms=replace(settings.ionograms, export_scan_lines=True))
+    selection = options.make_selection(sources, experiments, instruments, kindats, start, end, parameters, filters)
+    report = run_export(
+        database,
+        out,
+        selection,
+        as_flow,
+        format=format_name,
+        headers=not no_headers,
+        overwrite=overwrite,
+        settings=settings,
+    )
+    show_report(report, as_json)

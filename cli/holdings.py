@@ -1,0 +1,59 @@
+"""`ionodb status` and `ionodb list`."""
+
+from typing import Annotated
+
+import typer
+
+from .options import AsJson, Config, Db, locate
+from .output import print_json, print_listing, printable
+
+commands = typer.Typer()
+_FILE_COLUMNS = ("id", "name", "format", "status", "n_records", "start_time", "end_time", "message")
+
+
+@commands.command()
+def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
+    """Show the last run, the data of each instrument, and rejected files."""
+    from ..pipelines import holdings
+    from ..pipelines.database import reading
+
+    database, _ = locate(db, config)
+    with reading(database, create=True) as connection:
+        found = holdings.status(connection)
+    if as_json:
+        print_json({"database": str(database), **found})
+        return
+    print(f"Database: {printable(str(database))}")
+    print("Files:    " + ", ".join(f"{count:,} {name}" for name, count in found["files"].items()))
+    if run := found["last_run"]:
+        counts = ", ".join(f"{run[name]:,} {name}" for name in ("loaded", "unchanged", "skipped", "rejected"))
+        print(f"Last run: ended {run['finished_at']:%Y-%m-%d %H:%M:%S} UTC; {counts}")
+    if found["instruments"]:
+        print()
+        print_listing(found["instruments"])
+    if found["rejected"]:
+        print("\nRejected:")
+        for row in found["rejected"]:
+            print(printable(f"  {row['path']}: {row['message']}"))
+
+
+@commands.command("list")
+def list_(
+    what: Annotated[str, typer.Argument(metavar="WHAT", help="experiments, files, instruments or parameters.")],
+    db: Db = None,
+    config: Config = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Instruments and parameters that have no data, too.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """List experiments, files, instruments or parameters."""
+    from ..pipelines.database import reading
+    from ..pipelines.holdings import listing
+
+    with reading(locate(db, config)[0], create=True) as connection:
+        rows = listing(connection, what, everything=everything)
+    if as_json:
+        print_json(rows)
+    else:
+        print_listing(rows, _FILE_COLUMNS if what == "files" else None)

@@ -1,0 +1,65 @@
+"""The `ionodb` command. Each command imports what it needs when it runs, so that the others start quickly."""
+
+import os
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from ..config import VERSION
+from ..config.errors import IonodbError, UsageError
+from .output import say
+
+app = typer.Typer(
+    help="Ionospheric radar, optical and satellite files into SQL, and back out.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in (
+    "ingest",
+    "inspect",
+    "query",
+    "holdings",
+    "export",
+    "conjunctions",
+    "plot",
+    "serve",
+    "care",
+    "ssies",
+    "db",
+    "demo",
+):
+    if find_spec(f"{__package__}.{_name}"):
+        app.add_typer(import_module(f"{__package__}.{_name}").commands)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ionodb {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads take a core from the workers
+    try:
+        app()
+    except IonodbError as error:
+        say(f"error: {error}", lines=True)
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+    except OSError as error:
+        say(f"error: {error.filename + ': ' if error.filename else ''}{error.strerror or error}")
+        sys.exit(1)

@@ -1,0 +1,99 @@
+"""Options that several commands share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..config.errors import UsageError
+
+if TYPE_CHECKING:
+    from ..config.settings import Settings
+    from ..models.engines import Database
+    from ..pipelines.selection import Selection
+
+Db = Annotated[
+    str | None,
+    typer.Option(
+        "--db", metavar="PATH|URL", help="The database. Else IONODB_DB, else ionodb.toml, else ./ionodb.sqlite."
+    ),
+]
+Config = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="The settings. Else IONODB_CONFIG, else ./ionodb.toml.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+AsFlow = Annotated[bool, typer.Option("--flow", help="Run as a Prefect flow, even with no Prefect API configured.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the output if it exists.")]
+InputFormat = Annotated[
+    str | None, typer.Option("--format", metavar="NAME", help="Read as this format, in place of detection.")
+]
+CodeTable = Annotated[
+    str | None,
+    typer.Option(
+        "--code-table", metavar="NAME", help="For 16-bit CEDAR files: spec, ncar or madrigal2. Else told by content."
+    ),
+]
+Salvage = Annotated[bool, typer.Option("--salvage", help="Keep the whole records that come before damage.")]
+
+Sources = Annotated[list[str] | None, typer.Option("--source", metavar="NAME", help="A source file's name or path.")]
+Experiments = Annotated[
+    list[str] | None, typer.Option("--experiment", metavar="ID", help="An experiment's id or name.")
+]
+Instruments = Annotated[
+    list[str] | None, typer.Option("--instrument", metavar="CODE", help="An instrument's code or mnemonic.")
+]
+Kindats = Annotated[list[str] | None, typer.Option("--kindat", metavar="CODE", help="A kind of data.")]
+Start = Annotated[
+    str | None, typer.Option("--start", metavar="TIME", help="From this time, UTC unless it has an offset.")
+]
+End = Annotated[str | None, typer.Option("--end", metavar="TIME", help="Up to this time, which is not included.")]
+Parameters = Annotated[
+    list[str] | None, typer.Option("--parameters", metavar="A,B", help="Mnemonics or codes to keep.")
+]
+Filters = Annotated[
+    list[str] | None,
+    typer.Option("--filter", metavar="NAME=LOW:HIGH", help="Keep the rows in a range; an end may be open."),
+]
+
+
+def locate(db: str | None, config: Path | None) -> tuple["Database", "Settings"]:
+    from ..config.settings import load_settings
+    from ..models.engines import Database
+
+    settings = load_settings(config, db)
+    return Database(settings.db), settings
+
+
+def listed(values: Iterable[str] | None) -> tuple[str, ...]:
+    """The values of an option that may be repeated, or given once with commas."""
+    return tuple(part.strip() for value in values or () for part in value.split(",") if part.strip())
+
+
+def make_selection(
+    sources: list[str] | None = None,
+    experiments: list[str] | None = None,
+    instruments: list[str] | None = None,
+    kindats: list[str] | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    parameters: list[str] | None = None,
+    filters: list[str] | None = None,
+) -> "Selection":
+    from ..pipelines.dates import parse_time
+    from ..pipelines.selection import Selection
+
+    try:
+        kinds = tuple(int(kindat) for kindat in listed(kindats))
+    except ValueError:
+        raise UsageError(f"--kindat takes whole numbers, not {', '.join(kindats or ())}") from None
+    return Selection(
+        tuple(sources or ()),
+        tuple(experiments or ()),
+        listed(instruments),
+        kinds,
+        None if start is None else parse_time(start),
+        None if end is None else parse_time(end),
+        listed(parameters),
+        tuple(filters or ()),
+    )

@@ -1,0 +1,3 @@
+"""Settings and code tables."""
+
+VERSION = "0.1.0"

@@ -1,0 +1,8 @@
+"""The `[ionograms]` section."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class IonogramSettings:
+    export_scan_lines: bool = False

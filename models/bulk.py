@@ -1,0 +1,148 @@
+"""Loading arrays by each engine's fastest way in."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from .base import UtcTime
+from .columns import Columns, from_rows, nulls, row_count
+
+_SQLITE_PARAMETERS = 3000  # a statement; longer ones are no faster
+_SLICE_CELLS = 400_000  # converted at a time, to bound memory
+_COPY_BYTES = 4 * 2**20
+_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_POSTGRES_EPOCH = np.datetime64("2000-01-01", "us")
+
+
+def insert_columns(connection: sa.Connection, table: sa.Table, columns: Columns) -> None:
+    """Add rows within the connection's transaction. `columns` is as `columns.as_columns` gives it."""
+    if not row_count(columns):
+        return
+    load = {"sqlite": _insert_sqlite, "postgresql": _copy_postgresql, "duckdb": _append_duckdb}[connection.dialect.name]
+    names = ", ".join(f'"{name}"' for name in columns)
+    load(connection.connection.driver_connection, table, f'"{table.name}" ({names})', columns)
+
+
+def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    insert_columns(connection, table, from_rows(table, rows))
+
+
+def number_type(kind: sa.types.TypeEngine[Any]) -> str | None:
+    """The NumPy type of a column of numbers, or None for text, bytes and times."""
+    known = ((sa.Boolean, "i1"), (sa.SmallInteger, "i2"), (sa.BigInteger, "i8"), (sa.Integer, "i4"), (sa.Double, "f8"))
+    return next((name for sql_type, name in known if isinstance(kind, sql_type)), None)
+
+
+def _slices(columns: Columns, step: int) -> Iterator[Columns]:
+    for first in range(0, row_count(columns), step):
+        yield {name: array[first : first + step] for name, array in columns.items()}
+
+
+def _sqlite_cells(array: NDArray[Any]) -> list[Any]:
+    if array.dtype.kind == "M":
+        distinct, index = np.unique(array, return_inverse=True)
+        array = np.array([time and time.isoformat(" ") for time in distinct.tolist()], object)[index]
+    return array.tolist()  # type: ignore[no-any-return]  # SQLite stores NaN as NULL
+
+
+def _insert_sqlite(driver: Any, table: sa.Table, target: str, columns: Columns) -> None:
+    width = len(columns)
+    per_statement = max(1, _SQLITE_PARAMETERS // width)
+    marks = f"({','.join('?' * width)})"
+    for part in _slices(columns, per_statement * (_SLICE_CELLS // _SQLITE_PARAMETERS)):
+        cells: list[Any] = [None] * (row_count(part) * width)
+        for place, array in enumerate(part.values()):
+            cells[place::width] = _sqlite_cells(array)
+        done = 0
+        for n_rows in (per_statement, 1):
+            step = n_rows * width
+            starts = range(done, len(cells) - step + 1, step)
+            if starts:
+                # OR FAIL spares SQLite a statement journal; a failure rolls the whole transaction back anyway.
+                sql = f"INSERT OR FAIL INTO {target} VALUES {','.join([marks] * n_rows)}"
+                driver.executemany(sql, [cells[start : start + step] for start in starts])
+                done = starts[-1] + step
+
+
+def _encoded(array: NDArray[Any]) -> list[bytes]:
+    return [cell.encode() if isinstance(cell, str) else cell or b"" for cell in array.tolist()]
+
+
+def _copy_field(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """A column's cells as big-endian bytes of one width, and each cell's length where that differs; -1 is NULL."""
+    missing = nulls(array)
+    lengths = None
+    if isinstance(kind, UtcTime):
+        cells = (array - _POSTGRES_EPOCH).astype(">i8")
+    elif number := number_type(kind):
+        cells = (array if missing is None else np.where(missing, 0, array)).astype(f">{number}")
+    else:
+        encoded = _encoded(array)
+        cells, lengths = np.array(encoded, "S"), np.fromiter(map(len, encoded), np.int64, len(encoded))
+    if missing is not None:
+        lengths = np.where(missing, -1, cells.itemsize if lengths is None else lengths)
+    return cells, lengths
+
+
+def _copy_rows(table: sa.Table, columns: Columns) -> memoryview:
+    """Rows in COPY's binary form: laid out at full width, and then cut where a cell is NULL or short."""
+    fields = [_copy_field(table.c[name].type, array) for name, array in columns.items()]
+    layout: list[tuple[str, Any]] = [("count", ">i2")]
+    for place, (cells, _) in enumerate(fields):
+        layout += [(f"length{place}", ">i4"), (f"cell{place}", cells.dtype)]
+    rows = np.empty(row_count(columns), layout)
+    rows["count"] = len(fields)
+    kept = np.ones((len(rows), rows.itemsize), bool)
+    offset = 2
+    for place, (cells, lengths) in enumerate(fields):
+        rows[f"length{place}"] = cells.itemsize if lengths is None else lengths
+        rows[f"cell{place}"] = cells
+        offset += 4 + cells.itemsize
+        if lengths is not None:
+            kept[:, offset - cells.itemsize : offset] = np.arange(cells.itemsize) < lengths[:, None]
+    return rows.view(np.uint8)[kept.ravel()].data
+
+
+def _copy_postgresql(driver: Any, table: sa.Table, target: str, columns: Columns) -> None:
+    widest = sum(
+        max((len(cell) for cell in array if cell), default=0) + 4 if array.dtype.kind == "O" else array.itemsize + 4
+        for array in columns.values()
+    )
+    with driver.cursor() as cursor, cursor.copy(f"COPY {target} FROM STDIN (FORMAT binary)") as copy:
+        copy.write(_COPY_HEADER)
+        for part in _slices(columns, max(1, _COPY_BYTES // widest)):
+            copy.write(_copy_rows(table, part))
+        copy.write(b"\xff\xff")
+
+
+def _arrow_array(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> Any:
+    """Built from buffers, since `pyarrow.array` would import pandas."""
+    import pyarrow as pa
+
+    missing = nulls(array)
+    valid = None if missing is None else pa.py_buffer(np.packbits(~missing, bitorder="little"))
+    number = "i8" if isinstance(kind, UtcTime) else number_type(kind)
+    if number is None:
+        encoded = _encoded(array)
+        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+        arrow_type = pa.large_string() if isinstance(kind, sa.Text) else pa.large_binary()
+        buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+        return pa.Array.from_buffers(arrow_type, len(array), buffers)
+    if missing is not None and array.dtype.kind == "f" and number != "f8":
+        array = np.where(missing, 0, array)
+    arrow_type = pa.timestamp("us") if isinstance(kind, UtcTime) else pa.from_numpy_dtype(np.dtype(number))
+    return pa.Array.from_buffers(arrow_type, len(array), [valid, pa.py_buffer(np.ascontiguousarray(array, number))])
+
+
+def _append_duckdb(driver: Any, table: sa.Table, target: str, columns: Columns) -> None:
+    import pyarrow as pa
+
+    arrays = [_arrow_array(table.c[name].type, array) for name, array in columns.items()]
+    driver.register("ionodb_incoming", pa.Table.from_arrays(arrays, list(columns)))
+    try:
+        driver.execute(f"INSERT INTO {target} SELECT * FROM ionodb_incoming")
+    finally:
+        driver.unregister("ionodb_incoming")

@@ -1,0 +1,91 @@
+"""Columns as NumPy arrays of one form, whatever they came as, so that every engine's loader can rely on it.
+
+Numbers are int or float arrays, with NaN for NULL. Times are datetime64[us], with NaT. Text is a Unicode array or, like
+bytes, an object array with None.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from .base import UtcTime
+
+Columns = dict[str, NDArray[Any]]
+
+
+def storable_text(text: str) -> str:
+    """Text that every engine accepts: no NUL, and no byte that is not UTF-8, as a file's name may have."""
+    if not text.isascii():
+        text = text.encode("utf-8", "backslashreplace").decode()
+    return text.replace("\0", "\ufffd")
+
+
+def _objects(values: Sequence[Any]) -> NDArray[Any]:
+    array = np.empty(len(values), object)
+    array[:] = values
+    return array
+
+
+def _as_column(kind: sa.types.TypeEngine[Any], values: Any) -> NDArray[Any]:
+    if isinstance(kind, UtcTime):
+        return np.asarray(values, "datetime64[us]")
+    if isinstance(kind, sa.LargeBinary):
+        return _objects(values)
+    if isinstance(kind, sa.Text):
+        if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+            return values
+        return _objects([None if text is None else storable_text(text) for text in values])
+    if isinstance(values, np.ma.MaskedArray):
+        return values.astype(np.float64).filled(np.nan)
+    array = np.asarray(values)
+    if isinstance(kind, sa.Double) or array.dtype.kind not in "iub":
+        return array.astype(np.float64, copy=False)
+    return array if array.dtype.kind == "i" and array.dtype.isnative else array.astype(np.int64)
+
+
+def as_columns(table: sa.Table, columns: Mapping[str, Any]) -> Columns:
+    made = {name: _as_column(table.c[name].type, values) for name, values in columns.items()}
+    if len({array.shape for array in made.values()}) > 1:
+        raise ValueError(f"the columns for {table.name} differ in shape: { {n: a.shape for n, a in made.items()} }")
+    return made
+
+
+def from_rows(table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> Columns:
+    """Columns from a few rows, in which a name that is left out is NULL."""
+    names = dict.fromkeys(name for row in rows for name in row)
+    return as_columns(table, {name: [row.get(name) for row in rows] for name in names})
+
+
+def row_count(columns: Columns) -> int:
+    return len(next(iter(columns.values()), ()))
+
+
+def nulls(array: NDArray[Any]) -> NDArray[np.bool_] | None:
+    """Which cells are NULL, or None if none is."""
+    mask: NDArray[np.bool_]
+    if array.dtype.kind in "fM":
+        mask = np.isnan(array)
+    elif array.dtype.kind == "O":
+        mask = np.fromiter((cell is None for cell in array), bool, len(array))
+    else:
+        return None
+    return mask if mask.any() else None
+
+
+def _all_null(like: NDArray[Any], length: int) -> NDArray[Any]:
+    if like.dtype.kind == "M":
+        return np.full(length, np.datetime64("NaT", "us"))
+    return np.full(length, None if like.dtype.kind in "OU" else np.nan)
+
+
+def concatenate(parts: Sequence[Columns]) -> Columns:
+    if len(parts) == 1:
+        return parts[0]
+    examples = {name: array for part in parts for name, array in part.items()}
+    return {
+        name: np.concatenate([part[name] if name in part else _all_null(like, row_count(part)) for part in parts])
+        for name, like in examples.items()
+    }

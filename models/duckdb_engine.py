@@ -1,0 +1,49 @@
+"""What DuckDB needs that the other engines do not."""
+
+import re
+import time
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.ext.compiler import compiles
+
+from ..config.errors import TransientError, import_extra
+
+_WAIT_S = 5.0
+
+
+@compiles(sa.PrimaryKeyConstraint, "duckdb")
+def _no_primary_key(*_: Any, **__: Any) -> str:
+    """DuckDB finds rows by its zone maps, and has one writer. Keys would triple its size and slow loading tenfold."""
+    return None  # type: ignore[return-value]  # the DDL compiler leaves out a constraint that compiles to None
+
+
+def _held_message(path: str, refusal: str) -> str:
+    holder = re.search(r"held in (.+?) \(PID (\d+)\)", refusal)
+    who = f"{holder[1]} (process {holder[2]})" if holder else "another process"
+    return (
+        f"{path} is held by {who}. DuckDB allows one writer, or readers alone: close that program's connection or "
+        "wait for it to finish. To query while loading, use SQLite or PostgreSQL"
+    )
+
+
+def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
+    duckdb = import_extra("duckdb", "duckdb")
+    import_extra("duckdb_sqlalchemy", "duckdb")
+    config = {"enable_external_access": False, "autoinstall_known_extensions": False}
+    engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"read_only": not write, "config": config})
+
+    @sa.event.listens_for(engine, "do_connect")
+    def connect_when_free(dialect: Any, _: Any, arguments: Any, keywords: Any) -> Any:
+        deadline = time.monotonic() + _WAIT_S
+        while True:
+            try:
+                return dialect.connect(*arguments, **keywords)
+            except duckdb.IOException as error:
+                if "lock" not in str(error):
+                    raise
+                if time.monotonic() > deadline:
+                    raise TransientError(_held_message(str(url.database), str(error))) from None
+                time.sleep(0.1)
+
+    return engine

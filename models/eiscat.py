@@ -1,0 +1,6 @@
+"""EISCAT results and dumps."""
+
+from .base import View, WideSource
+
+VIEWS: list[View] = []
+SOURCES: list[WideSource] = []

@@ -1,0 +1,6 @@
+"""Topside ionograms."""
+
+from .base import View, WideSource
+
+VIEWS: list[View] = []
+SOURCES: list[WideSource] = []

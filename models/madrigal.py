@@ -1,0 +1,6 @@
+"""What Madrigal HDF5 files need beyond the shared tables."""
+
+from .base import View, WideSource
+
+VIEWS: list[View] = []
+SOURCES: list[WideSource] = []

@@ -1,0 +1,6 @@
+"""The common quantities."""
+
+from .base import View, WideSource
+
+VIEWS: list[View] = []
+SOURCES: list[WideSource] = []

@@ -1,0 +1,6 @@
+"""DMSP SSIES."""
+
+from .base import View, WideSource
+
+VIEWS: list[View] = []
+SOURCES: list[WideSource] = []

@@ -1,0 +1,6 @@
+"""What agency tapes add to the SSIES tables."""
+
+from .base import View, WideSource
+
+VIEWS: list[View] = []
+SOURCES: list[WideSource] = []

@@ -1,0 +1,1 @@
+"""Bytes to typed arrays and back, one subpackage a format."""

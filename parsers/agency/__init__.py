@@ -1,0 +1,1 @@
+"""DMSP agency tapes: Univac 36-bit words."""

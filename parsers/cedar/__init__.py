@@ -1,0 +1,1 @@
+"""The 16-bit CEDAR format, in its five flavours."""

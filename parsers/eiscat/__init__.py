@@ -1,0 +1,1 @@
+"""EISCAT raw dumps, GUISDAP results and EISCAT's HDF5 results."""

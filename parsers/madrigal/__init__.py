@@ -1,0 +1,1 @@
+"""Madrigal 3 HDF5."""

@@ -1,0 +1,1 @@
+"""Discover, normalise, load, select and export, as plain functions."""

@@ -1,0 +1,1 @@
+"""The common quantities, derived from records of any format."""

@@ -1,0 +1,1 @@
+"""Writers of a selection, one a kind of output."""

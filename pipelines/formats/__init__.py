@@ -1,0 +1,1 @@
+"""One normaliser a format, and their registry."""

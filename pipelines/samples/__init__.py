@@ -1,0 +1,1 @@
+"""Synthetic sample files: one day seen by several instruments."""

@@ -1,0 +1,1 @@
+"""SSIES processing: agency tapes to Phase I to Phase II."""
