@@ -34,7 +34,7 @@ lint: dev
 	$(BIN)/ruff format --check .
 	@rm -rf build/lint/ionodb && mkdir -p build/lint && cp -pr api build/lint/ionodb && cp -pr $(FOLDERS) build/lint/ionodb
 	cd build/lint && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --strict -p ionodb
-	cd build/lint && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml
+	cd build/lint && $(abspath $(BIN))/lint-imports --no-logo --config ../../pyproject.toml
 
 bench: dev
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -30,6 +30,7 @@ for _name in (
     "plot",
     "serve",
     "care",
+    "refresh",
     "ssies",
     "db",
     "demo",

@@ -39,7 +39,7 @@ def _as_column(kind: sa.types.TypeEngine[Any], values: Any) -> NDArray[Any]:
             return values
         return _objects([None if text is None else storable_text(text) for text in values])
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(np.float64).filled(np.nan)
+        return np.where(np.ma.getmaskarray(values), np.nan, values.data).astype(np.float64)
     array = np.asarray(values)
     if isinstance(kind, sa.Double) or array.dtype.kind not in "iub":
         return array.astype(np.float64, copy=False)

@@ -19,6 +19,7 @@ files = table(
     column("status", sa.Text, "`loaded`, `rejected` or `superseded`"),
     column("message", sa.Text, "Why it was rejected or superseded, or the warnings of a loaded file"),
     column("salvaged", sa.Boolean, "Only the records before some damage were loaded"),
+    column("trimmed", sa.Boolean, "Some of its experiments were taken out with `ionodb remove`"),
     column("n_records", sa.Integer, "Data records loaded"),
     column("n_values", sa.BigInteger, "Values loaded, not counting missing ones"),
     column("start_time", UtcTime, "Earliest start of its records"),

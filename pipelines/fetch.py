@@ -38,13 +38,12 @@ class _Sheet:
 
     def quantities(self) -> list[Quantity]:
         # An error or a mark that an UPDATE gave to a parameter that had none must show too.
-        marked, with_error = self.quality.any(axis=1), ~np.isnan(self.errors).all(axis=1)
         return [
             Quantity(
                 column.parameter,
                 self.values[line],
-                self.errors[line] if column.has_error or with_error[line] else None,
-                self.quality[line] if column.has_error or marked[line] else None,
+                self.errors[line] if column.has_error or not np.isnan(self.errors[line]).all() else None,
+                self.quality[line] if column.has_error or self.quality[line].any() else None,
                 self.texts.get(column.parameter.code),
             )
             for line, column in enumerate(self.columns)
@@ -93,7 +92,10 @@ class _Drafts:
             RecordBlock(
                 int(self.records["kinst"][draft.members[0]]),
                 int(self.records["kindat"][draft.members[0]]),
-                *(self.records[name][draft.members] for name in ("record_id", "start_time", "end_time", "n_rows")),  # type: ignore[misc]
+                self.records["record_id"][draft.members],
+                self.records["start_time"][draft.members],
+                self.records["end_time"][draft.members],
+                self.records["n_rows"][draft.members],
                 scalars=draft.sheets[1].quantities(),
                 vectors=draft.sheets[2].quantities(),
                 native=draft.layout.native,

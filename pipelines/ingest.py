@@ -174,10 +174,11 @@ def _attempt(
     progress: Progress | None,
 ) -> None:
     with ExitStack() as stack:
+        connection = None
         if not options.dry_run:
             connection = stack.enter_context(writing(database))
-        else:
-            connection = stack.enter_context(reading(database)) if exists(database) else None
+        elif exists(database):
+            connection = stack.enter_context(reading(database))
         unread = list(candidates)
         if connection is not None and not options.read.code_table:
             outdated = outdated_paths(connection) if options.reprocess else set()
@@ -194,7 +195,9 @@ def _attempt(
             if progress:
                 progress(min(done, len(candidates)), len(candidates))
 
-        loader = Loader(connection, options.stamp, options.reprocess, options.read.code_table, options.dry_run)
+        loader = Loader(
+            connection, options.stamp, options.reprocess, options.read.code_table, options.dry_run, options.keep_removed
+        )
         workers = stack.enter_context(closing(Workers(options.workers, options.read, database.kind != "duckdb")))
         run = _Run(loader, workers, outcomes, advance)
         run.take(unread, len(unread))

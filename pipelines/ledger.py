@@ -26,7 +26,7 @@ def now() -> datetime:
 
 def current_files(connection: sa.Connection, column: sa.Column[Any], values: Collection[Any]) -> list[FileRow]:
     """The loaded and rejected files whose `column` has one of the values."""
-    wanted = ("id", "path", "sha256", "status", "message", "reader", "parser_version", "code_table")
+    wanted = ("id", "path", "sha256", "status", "message", "reader", "parser_version", "code_table", "trimmed")
     statement = sa.select(*(files.c[name] for name in wanted))
     found = [row for piece in in_pieces(list(values)) for row in connection.execute(statement.where(column.in_(piece)))]
     return [
@@ -45,6 +45,7 @@ def _file_row(entry: Examined, file_id: int) -> dict[str, Any]:
         described |= {
             "code_table": summary.code_table,
             "salvaged": summary.salvaged,
+            "trimmed": False,
             "n_records": summary.n_records,
             "n_values": summary.n_values,
             "start_time": min((group.start for group in groups), default=None),

@@ -72,6 +72,7 @@ class Loader:
     reprocess: bool = False
     code_table: str | None = None
     dry_run: bool = False
+    keep_removed: bool = False
     reread: set[str] = field(default_factory=set)
     """Files on disk that are copies of content which has since been replaced at its own path."""
     _dry_hashes: set[str | None] = field(default_factory=set)
@@ -84,6 +85,8 @@ class Loader:
 
     def _is_stale(self, stored: FileRow, entry: Examined) -> bool:
         assert entry.summary
+        if stored.trimmed and not self.keep_removed:
+            return True
         if self.reprocess and (stored.reader != entry.summary.reader or stored.parser_version < entry.summary.version):
             return True
         overridden = self.code_table and entry.summary.reader == "cedar"

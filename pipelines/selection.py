@@ -199,6 +199,7 @@ class Selected:
     @cached_property
     def files(self) -> list[SourceFile]:
         """The files that may have selected records, in the order of export: by time, whenever they were loaded."""
+        chosen: sa.ColumnElement[bool]
         if not self.whole_files:
             chosen = files.c.id.in_(self._groups(record_groups.c.file_id))
         else:

@@ -49,7 +49,10 @@ class Unpacked:
     """Under `--salvage`, why the content is only the beginning of what was compressed."""
 
     def sha256(self) -> str:
-        return hashlib.file_digest(self.content.rewind(), "sha256").hexdigest()  # type: ignore[arg-type]
+        digest, stream = hashlib.sha256(), self.content.rewind()
+        while piece := stream.read(_PIECE):
+            digest.update(piece)
+        return digest.hexdigest()
 
 
 def _copy(source: Any, what: str, output: IO[bytes], limits: Limits, small_only: bool = False) -> None:
