@@ -63,6 +63,10 @@ class RecordBlock:
     def __len__(self) -> int:
         return len(self.record_id)
 
+    def count_values(self) -> int:
+        """The numbers that are not missing."""
+        return sum(int(np.count_nonzero(q.values == q.values)) for q in (*self.scalars, *self.vectors))
+
     def row_record(self) -> Integers:
         """For each row, the index of its record in this block."""
         return np.repeat(np.arange(len(self)), self.n_rows)

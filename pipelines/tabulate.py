@@ -153,7 +153,7 @@ def _record_rows(records: Records, summary: Summary) -> Rows:
         group = Group(len(start), start.min().item(), start.max().item(), end.max().item())
         key = (number, int(block.kinst), int(block.kindat), layout.id)
         summary.groups[key] = summary.groups[key] + group if key in summary.groups else group
-    summary.n_values += sum(int(np.count_nonzero(q.values == q.values)) for q in (*block.scalars, *block.vectors))
+    summary.n_values += block.count_values()
     same = {"kinst": block.kinst, "kindat": block.kindat, "layout_id": layout.id}
     return Rows(
         "record_entries",

@@ -1,0 +1,58 @@
+"""The data dictionary, made from the models: `make docs`."""
+
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from .base import UtcTime
+from .schema import VIEWS, metadata
+
+# The tables that are meant for queries, as all views are. The rest lie behind them.
+_QUERIED_TABLES = ("files", "experiments", "instruments", "parameters", "header_cards", "plasma", "neutrals")
+_KINDS = ((UtcTime, "time"), (sa.Boolean, "boolean"), (sa.Integer, "integer"), (sa.Double, "double"), (sa.Text, "text"))
+
+_INTRODUCTION = """\
+# Data dictionary
+
+`make docs` writes this page from the models. [Data rules](data.md) says how to read the values.
+
+Every name and column under "For queries" is the same on each engine, and stays in later releases. Under "Stored tables"
+is what lies behind the views: query it freely, and correct values there.
+"""
+
+
+def _cell(text: str) -> str:
+    return " ".join(text.split()).replace("|", "\\|")
+
+
+def _section(name: str, description: str, heads: tuple[str, ...], rows: list[tuple[str, ...]]) -> Iterator[str]:
+    yield from (f"### {name}", "", description, "", f"| {' | '.join(heads)} |", "|---" * len(heads) + "|")
+    yield from (f"| `{column}` | {' | '.join(map(_cell, rest))} |" for column, *rest in rows)
+    yield ""
+
+
+def _table_section(table: sa.Table) -> Iterator[str]:
+    rows: list[tuple[str, ...]] = []
+    for column in table.c:
+        kind = next((name for sql_type, name in _KINDS if isinstance(column.type, sql_type)), "bytes")
+        rows.append(
+            (column.name, kind + (", key" if column.primary_key else ""), column.info["unit"], column.doc or "")
+        )
+    return _section(table.name, table.info["description"], ("column", "type", "unit", "meaning"), rows)
+
+
+def data_dictionary() -> str:
+    lines = [_INTRODUCTION, "## For queries", ""]
+    for name in _QUERIED_TABLES:
+        lines += _table_section(metadata.tables[name])
+    for view in sorted(VIEWS, key=lambda view: view.name):
+        rows: list[tuple[str, ...]] = [(column.name, column.unit, column.description) for column in view.columns]
+        lines += _section(view.name, view.description, ("column", "unit", "meaning"), rows)
+    lines += ["## Stored tables", ""]
+    for name in sorted(set(metadata.tables) - set(_QUERIED_TABLES)):
+        lines += _table_section(metadata.tables[name])
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(data_dictionary(), end="")
