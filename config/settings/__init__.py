@@ -32,16 +32,25 @@ def settings_path(path: str | Path | None = None) -> Path | None:
     """The settings file in force: the one given, else IONODB_CONFIG, else ./ionodb.toml if it exists."""
     named = path or os.environ.get("IONODB_CONFIG")
     if named:
-        return Path(named)
+        return Path(named).expanduser()
     return Path(SETTINGS_FILE) if Path(SETTINGS_FILE).is_file() else None
+
+
+def _read(path: Path) -> Settings:
+    from .reader import is_set, read_settings, wrong_setting  # pydantic is slow to import, and a file is optional
+
+    settings = read_settings(path, Settings)
+    if not settings.db.strip() or "\0" in settings.db:
+        raise wrong_setting(path, ("db",), "must be a path or a URL")
+    if "://" in settings.db or "password=" in settings.db or not is_set(path, ("db",)):
+        return settings
+    return replace(settings, db=str(path.absolute().parent / os.path.expanduser(settings.db)))  # noqa: PTH111
 
 
 def load_settings(path: str | Path | None = None, db: str | Path | None = None) -> Settings:
     """Read the settings. The database is `db`, else IONODB_DB, else the file's, else ./ionodb.sqlite."""
     settings = Settings()
     if found := settings_path(path):
-        from .reader import read_settings  # pydantic is slow to import, and most commands have no file
-
-        settings = read_settings(found, Settings)
+        settings = _read(found)
     chosen = db or os.environ.get("IONODB_DB")
     return replace(settings, db=str(chosen)) if chosen else settings
