@@ -1,0 +1,220 @@
+"""Opening a Madrigal HDF5 file: its table, and what its metadata says of it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.settings.limits import Limits
+from ..content import Content
+from ..errors import FormatError, check_array_size, unexpected
+from . import layout
+from .layout import ColumnInfo, decode
+
+_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_SIGNATURE_PLACES = (0, *(512 << n for n in range(7)))
+_OLDER_ARRAYS = "Alternate Data Layout/Array Layout"
+_KINDS = {"f": "float", "i": "integer", "u": "integer", "b": "integer", "S": "text", "O": "text"}
+_MOST_METADATA_ROWS = 1_000_000
+# h5py has no exception of its own: what the library reports comes as any of these.
+_LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError, MemoryError)
+
+
+@contextmanager
+def _reading(place: str) -> Iterator[None]:
+    try:
+        yield
+    except _LIBRARY_ERRORS as error:
+        raise unexpected(place, "sound HDF5", f"damage ({str(error)[:300]})") from None
+
+
+def is_hdf5(content: Content) -> bool:
+    return any(content.head.startswith(_SIGNATURE, place) for place in _SIGNATURE_PLACES)
+
+
+@dataclass(frozen=True)
+class Metadata:
+    columns: Sequence[ColumnInfo]
+    """In the table's order, named in lower case."""
+    is_error: Mapping[str, bool]
+    """For the columns that the file describes."""
+    two_d: frozenset[str] | None
+    """The columns declared 2-D. None where the file does not say."""
+    independent: Sequence[str]
+    split: Sequence[str]
+    notes: Sequence[bytes]
+    experiment: Sequence[tuple[str, str]]
+    is_ours: bool
+
+
+class Container:
+    """An open HDF5 file. Nothing outside the file is ever read: links and external storage are not followed."""
+
+    def __init__(self, root: Any, size: int, limits: Limits) -> None:
+        self._root, self._size, self._limits = root, size, limits
+
+    def _member(self, path: str) -> Any:
+        import h5py
+
+        node = self._root
+        with _reading(f"/{path}"):
+            for name in path.split("/"):
+                if not isinstance(node, h5py.Group) or not isinstance(node.get(name, getlink=True), h5py.HardLink):
+                    return None
+                node = node[name]
+        return node
+
+    def _compound(self, path: str) -> Any:
+        """The dataset at `path`, if it is a list of rows with named fields."""
+        import h5py
+
+        found = self._member(path)
+        with _reading(f"/{path}"):
+            if not isinstance(found, h5py.Dataset) or not found.dtype.names or found.ndim != 1:
+                return None
+            if found.is_virtual or found.external:
+                raise unexpected(f"/{path}", "data inside the file", "a reference to other files")
+        return found
+
+    def table_path(self) -> str | None:
+        """Where the table is, if this is a Madrigal file."""
+        if self._compound(layout.TABLE) is not None:
+            return layout.TABLE
+        older = self._compound("Data")
+        if older is not None and {"year", "month", "day"} <= {name.lower() for name in older.dtype.names}:
+            return "Data"
+        if self._member(layout.TABLE) is not None or self._member(layout.DATA_PARAMETERS) is not None:
+            raise unexpected(f"/{layout.TABLE}", "a table with named columns", "none")
+        return None
+
+    def _rows(self, *paths: str) -> list[dict[str, Any]]:
+        """The first of some small tables that is there, with its fields named in lower case."""
+        for path in paths:
+            if (found := self._compound(path)) is not None:
+                if len(found) > _MOST_METADATA_ROWS:
+                    raise unexpected(f"/{path}", f"at most {_MOST_METADATA_ROWS:,} rows", f"{len(found):,}")
+                check_array_size(f"/{path}", len(found) * found.dtype.itemsize, self._limits)
+                with _reading(f"/{path}"):
+                    names = [name.lower() for name in found.dtype.names]
+                    return [dict(zip(names, row, strict=True)) for row in found[:].tolist()]
+        return []
+
+    def _mnemonics(self, path: str) -> list[str]:
+        return [decode(row.get("mnemonic", "")).strip().lower() for row in self._rows(path)]
+
+    def _declared(self) -> dict[str, int] | None:
+        """Each column's dimension. Madrigal 3 gives one row of them, and some earlier files one row a record."""
+        found = self._compound(layout.RECORD_LAYOUT)
+        if found is None or not len(found):
+            return None
+        with _reading(f"/{layout.RECORD_LAYOUT}"):
+            rows = found[: max(1, 2**24 // found.dtype.itemsize)]
+            return {name.lower(): int(rows[name].max()) for name in rows.dtype.names if rows[name].dtype.kind in "iuf"}
+
+    def _names_in(self, path: str) -> list[str]:
+        import h5py
+
+        group = self._member(path)
+        with _reading(f"/{path}"):
+            return [decode(name).lower() for name in group] if isinstance(group, h5py.Group) else []
+
+    def _columns(self, path: str, described: Mapping[str, Mapping[str, Any]]) -> list[ColumnInfo]:
+        fields = self._compound(path).dtype
+        columns: dict[str, ColumnInfo] = {}
+        for field in fields.names:
+            name, kind, place = field.strip().lower(), fields[field], f"/{path}, column '{field}'"
+            is_string = kind.kind == "O" and (kind.metadata or {}).get("vlen") in (str, bytes)
+            if not (is_string or kind.kind == "S" or (kind.kind in "fiub" and kind.itemsize <= 8)):
+                raise unexpected(place, "one number or string a row", f"the type {kind}")
+            if name in columns or not name:
+                raise unexpected(place, "a name of its own", "an empty or repeated one")
+            if name in layout.PROLOGUE and _KINDS[kind.kind] == "text":
+                raise unexpected(place, "numbers", "strings")
+            row = described.get(name, {})
+            words = (decode(row.get(key, "")).strip() for key in ("description", "units", "category"))
+            columns[name] = ColumnInfo(name, _KINDS[kind.kind], next(words), next(words), next(words))
+        return list(columns.values())
+
+    def metadata(self, path: str) -> Metadata:
+        rows = self._rows(layout.DATA_PARAMETERS, "Parameter Descriptions")
+        described = {decode(row.get("mnemonic", "")).strip().lower(): row for row in rows}
+        columns = self._columns(path, described)
+        names = [column.name for column in columns]
+        arrays = layout.ARRAYS if path == layout.TABLE else _OLDER_ARRAYS
+        independent = self._mnemonics(layout.INDEPENDENT)
+        if (declared := self._declared()) is not None:
+            independent = independent or [name for name, value in declared.items() if value == layout.AXIS]
+            two_d = [name for name, value in declared.items() if value >= layout.TWO_D]
+        else:
+            independent = independent or self._names_in(arrays)
+            two_d = self._names_in(f"{arrays}/2D Parameters")
+        independent = [name for name in dict.fromkeys(independent) if name in names and name not in layout.PROLOGUE]
+        experiment = [(row.get("name", ""), row.get("value", "")) for row in self._rows(layout.EXPERIMENT)]
+        experiment += [pair for row in self._rows("Experiment Summary") for pair in row.items()]
+        notes = [next(iter(row.values())) for row in self._rows(layout.NOTES, "Experiment Notes")]
+        with _reading("/"):
+            is_ours = layout.VERSION_ATTRIBUTE in self._root.attrs
+        return Metadata(
+            columns,
+            {name: bool(row["iserror"]) for name, row in described.items() if isinstance(row.get("iserror"), int)},
+            frozenset(two_d + independent) if declared is not None or two_d else None,
+            independent,
+            [name for name in dict.fromkeys(self._mnemonics(layout.SPLIT)) if name in names],
+            [line if isinstance(line, bytes) else str(line).encode() for line in notes],
+            [(decode(name), decode(value)) for name, value in experiment],
+            is_ours,
+        )
+
+    def _stored_rows(self, table: Any) -> int:
+        """The rows that have bytes in the file. HDF5 would give zeros for the others without a word."""
+        if table.chunks:
+            return int(table.id.get_num_chunks() * table.chunks[0])
+        return int(min(table.id.get_storage_size(), self._size) // table.id.get_type().get_size())
+
+    def slices(self, path: str, n_bytes: int) -> Iterator[NDArray[np.void]]:
+        """The table's rows, about `n_bytes` at a time. At damage, all that can be read before it comes first."""
+        table = self._compound(path)
+        with _reading(f"/{path}"):
+            declared, stored, chunk = len(table), self._stored_rows(table), table.chunks[0] if table.chunks else 1
+        check_array_size(f"/{path}, one chunk", chunk * table.dtype.itemsize, self._limits)
+        # HDF5 keeps some kB for each chunk of a read, and some files have one row a chunk.
+        step = chunk * min(max(1, n_bytes // (table.dtype.itemsize * chunk)), 2000 if table.chunks else n_bytes)
+        first, last = 0, min(declared, stored)
+        while first < last:
+            try:
+                with _reading(f"/{path}, row {first}"):
+                    rows = table[first : min(first + step, last)]
+            except FormatError:
+                if step == chunk:
+                    raise
+                step = chunk * (step // chunk // 2)
+                continue
+            each = max(1, n_bytes // rows.itemsize)
+            yield from (rows[n : n + each] for n in range(0, len(rows), each))
+            first += len(rows)
+        if stored < declared:
+            raise unexpected(f"/{path}, row {stored}", f"{declared:,} rows", f"only {stored:,} that were ever written")
+
+
+@contextmanager
+def open_container(content: Content, limits: Limits) -> Iterator[Container]:
+    import h5py
+
+    if not is_hdf5(content):
+        raise unexpected("byte 0", "the HDF5 signature", content.head[:8].hex(" "))
+    try:
+        with _reading("byte 0"):
+            root = h5py.File(content.rewind(), "r")
+    except FormatError as error:
+        if "truncated file" in str(error):
+            declared = str(error).rpartition("stored_eof = ")[2].rstrip(")")
+            raise unexpected(f"byte {content.size}", f"an HDF5 file of {declared} bytes", "its end") from None
+        raise
+    try:
+        yield Container(root, content.size, limits)
+    finally:
+        with _reading("byte 0"):
+            root.close()

@@ -1,0 +1,98 @@
+"""The names and conventions of Madrigal's HDF5 files, shared by reading and writing."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import astuple, dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ..records import Floats, Times
+
+CALENDAR = ("year", "month", "day", "hour", "min", "sec")
+PROLOGUE = (*CALENDAR, "recno", "kindat", "kinst", "ut1_unix", "ut2_unix")
+"""The columns that begin every table. They say which record a row belongs to, and are not measurements."""
+
+TABLE = "Data/Table Layout"
+ARRAYS = "Data/Array Layout"
+DATA_PARAMETERS = "Metadata/Data Parameters"
+NOTES = "Metadata/Experiment Notes"
+EXPERIMENT = "Metadata/Experiment Parameters"
+INDEPENDENT = "Metadata/Independent Spatial Parameters"
+SPLIT = "Metadata/Parameters Used to Split Array Data"
+RECORD_LAYOUT = "Metadata/_record_layout"
+VERSION_ATTRIBUTE = "ionodb_version"
+
+ONE_D, TWO_D, AXIS = 1, 2, 3
+"""The values of `_record_layout`."""
+MISSING_INTEGER = np.iinfo(np.int64).min
+ASSUMED_MARK, BAD_MARK = -1.0, -2.0
+BESIDE_MARKS = {mark: float(np.nextafter(mark, 0)) for mark in (ASSUMED_MARK, BAD_MARK)}
+"""What we write for a true error of -1 or -2, as a logarithm's may be: the next double."""
+
+
+@dataclass(frozen=True)
+class ColumnInfo:
+    """A column of the table, in the file's own words."""
+
+    name: str
+    kind: str
+    """`float`, `integer` or `text`."""
+    description: str = ""
+    unit: str = ""
+    category: str = ""
+    code: int = 0
+    """The parameter that it was read as: negative for its error, and 0 in the prologue."""
+
+
+@dataclass(frozen=True)
+class Native:
+    """What is needed to write a file's layout again. It is kept in `RecordBlock.native`."""
+
+    columns: Sequence[ColumnInfo]
+    independent: Sequence[str] = ()
+    split: Sequence[str] = ()
+
+    def dumps(self) -> str:
+        columns = [astuple(column) for column in self.columns]
+        return json.dumps({"hdf5_columns": columns, "independent": self.independent, "split": self.split})
+
+
+@lru_cache(maxsize=256)
+def load_native(text: str) -> Native | None:
+    """None for the layout of another format."""
+    if not text.startswith('{"hdf5_columns"'):
+        return None
+    stored = json.loads(text)
+    return Native([ColumnInfo(*column) for column in stored["hdf5_columns"]], stored["independent"], stored["split"])
+
+
+def decode(raw: object) -> str:
+    """Text that is UTF-8 or else Latin-1."""
+    if not isinstance(raw, bytes):
+        return str(raw)
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("latin-1")
+
+
+def unix_seconds(times: Times) -> Floats:
+    return times.astype(np.int64) / 1e6
+
+
+def from_unix_seconds(seconds: Floats) -> Times:
+    """To the nearest microsecond. The seconds must be finite, and within the years 1 to 9999."""
+    whole = np.floor(seconds)
+    return (whole.astype(np.int64) * 10**6 + np.rint((seconds - whole) * 1e6).astype(np.int64)).astype("datetime64[us]")
+
+
+def time_columns(start: Times, end: Times) -> Mapping[str, Floats]:
+    """The prologue's times. The calendar columns give the middle of the record, cut to the second."""
+    middle = (start + (end - start) // 2).astype("datetime64[s]")
+    day, month = middle.astype("datetime64[D]"), middle.astype("datetime64[M]")
+    months, seconds = month.astype(np.int64), (middle - day).astype(np.int64)
+    date = (months // 12 + 1970, months % 12 + 1, (day - month).astype(np.int64) + 1)
+    parts = (*date, seconds // 3600, seconds // 60 % 60, seconds % 60)
+    calendar = {name: part.astype(np.float64) for name, part in zip(CALENDAR, parts, strict=True)}
+    return calendar | {"ut1_unix": unix_seconds(start), "ut2_unix": unix_seconds(end)}
