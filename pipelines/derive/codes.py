@@ -1,0 +1,98 @@
+"""Which codes hold each quantity. A code counts only with a table in which it has that meaning."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from ...config.codes import CODE_TABLES, code_table
+
+_OLD = ("spec", "ncar")
+_SIXTEEN_BIT = (*_OLD, "madrigal2")
+_MADRIGAL = ("madrigal2", "madrigal3")
+
+# In order of preference. An increment that stands without its base is a value of its own (CEDAR format, V.i).
+_CODES: Mapping[str, Sequence[int | tuple[int, Sequence[str]]]] = {
+    "year": [10, 9],
+    "month": [(1, _MADRIGAL)],
+    "day": [(2, _MADRIGAL)],
+    "month_day": [20, 19],
+    "day_of_year": [21],
+    "hour": [(5, _MADRIGAL)],
+    "minute": [(6, _MADRIGAL)],
+    "second": [(7, _MADRIGAL)],
+    "centisecond": [(8, _MADRIGAL)],
+    "hour_minute": [30],
+    "past_minute": [31],
+    "first_hour_minute": [28],
+    "first_past_minute": [29],
+    "hours": [34],
+    "seconds": [36, (37, _SIXTEEN_BIT)],
+    "unix_start": [(11, _MADRIGAL)],
+    "unix_end": [(12, _MADRIGAL)],
+    "row_step": [66],
+    "latitude": [160],
+    "longitude": [170],
+    "altitude": [110, (111, _SIXTEEN_BIT)],
+    "lowest": [106],
+    "highest": [108],
+    "range": [120, (121, _SIXTEEN_BIT)],
+    "azimuth": [130],
+    "first_azimuth": [132],
+    "last_azimuth": [133],
+    "elevation": [140],
+    "first_elevation": [142],
+    "last_elevation": [143],
+    "site_latitude": [153],
+    "site_longitude": [156],
+    "site_altitude": [(157, _MADRIGAL)],
+    "satellite": [(4200, _MADRIGAL)],
+    "frequency": [490, 491],
+    "fit_status": [430],
+    "rpa_flag": [(793, ("madrigal3",))],
+    "ne": [510, 512, 520, (511, _SIXTEEN_BIT), *((code, ("madrigal3",)) for code in (518, 521, 517))],
+    "ne_uncorrected": [500, (502, ("ncar",)), 505, (501, ("ncar",))],
+    "ti": [550, (552, _OLD), (554, _MADRIGAL)],
+    "te": [560],
+    "ratio": [570],
+    "vlos": [580, (581, _SIXTEEN_BIT), (586, _MADRIGAL)],
+    "bisector": [590],
+    "wind_1": [1410, (1411, _SIXTEEN_BIT), 1412],
+    "wind_2": [1420, (1421, _SIXTEEN_BIT), 1422],
+    "wind_up": [1430, 1431],
+    "rotation": [1010],
+    "declination": [213],
+    "tn": [810, 812],
+}
+_LOGARITHMS = (505, 520)
+_LENGTHS = ("altitude", "range")
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """Where a block holds a quantity."""
+
+    position: int
+    """Among the block's scalars followed by its vectors."""
+    is_log: bool
+    factor: float
+    """To km, for a length in metres."""
+
+
+Plan = Mapping[str, Sequence[Source]]
+
+
+@lru_cache(maxsize=1024)
+def plan(parameters: tuple[tuple[str, int], ...]) -> Plan:
+    """The sources of each quantity among a layout's (code table, code) pairs."""
+    held = {code: (position, table) for position, (table, code) in enumerate(parameters) if table in CODE_TABLES}
+    found: dict[str, list[Source]] = {}
+    for name, entries in _CODES.items():
+        for entry in entries:
+            code, tables = entry if isinstance(entry, tuple) else (entry, CODE_TABLES)
+            position, table = held.get(code, (0, ""))
+            stock = code_table(table).get(code) if table in tables else None
+            is_only_a_part = stock and (stock.is_increment or code == 501) and code - 1 in held
+            if stock and not is_only_a_part:
+                factor = 1e-3 if name in _LENGTHS and stock.unit == "m" else 1.0
+                found.setdefault(name, []).append(Source(position, code in _LOGARITHMS, factor))
+    return found

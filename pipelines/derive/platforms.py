@@ -1,0 +1,38 @@
+"""What kind of thing an instrument is, and where it stands."""
+
+from functools import cache
+
+from ...config.codes import Instrument, instruments
+
+DMSP = 8100
+_DMSP_KINDS = (10100, 10130, 10200, 10230, 10250)
+"""Madrigal's kinds of data are one of these plus the satellite's number."""
+_DMSP_NUMBERS = range(6, 20)
+BISTATIC_RECEIVERS = frozenset((41, 42, 43, 71, 73, 75, 76))
+
+
+def is_satellite(kinst: int) -> bool:
+    return kinst in instruments() and instruments()[kinst].category == "Satellite Instruments"
+
+
+def is_model(kinst: int) -> bool:
+    return kinst in instruments() and instruments()[kinst].category == "Modelled data"
+
+
+@cache
+def fixed_site(kinst: int) -> Instrument | None:
+    """The instrument, if it stands in one known place. The tables give networks and indices the place 0, 0."""
+    found = instruments().get(kinst)
+    if found is None or found.latitude is None or found.longitude is None or is_satellite(kinst):
+        return None
+    return found if found.latitude or found.longitude else None
+
+
+def satellite_name(kinst: int, kindat: int, number: int | None = None) -> str:
+    """Such as `F15`, from the number that the records give (code 4200) or else from the kind of data."""
+    mnemonic = instruments()[kinst].mnemonic
+    if kinst != DMSP:
+        return mnemonic if number is None else f"{mnemonic}-{number}"
+    if number is None:
+        number = next((kindat - base for base in _DMSP_KINDS if kindat - base in _DMSP_NUMBERS), None)
+    return f"{mnemonic}-{kindat}" if number is None else f"F{number}"

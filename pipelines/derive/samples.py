@@ -1,0 +1,123 @@
+"""A block seen as samples: its quantities by name, in common units, one value a sample."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...parsers.records import ASSUMED, OK, Floats, Integers, RecordBlock
+from .codes import Source, plan
+
+Quality = NDArray[np.int8]
+_EISCAT = frozenset((70, 71, 72, 73, 74, 75, 76, 95, 100))
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """Linear values with their errors. Where the value is NaN, the error is NaN and the quality is OK."""
+
+    value: Floats
+    error: Floats
+    quality: Quality
+
+    @classmethod
+    def of(cls, value: Floats, error: Floats, quality: Quality) -> "Estimate":
+        """From raw results, in which an overflow counts as missing."""
+        known = np.isfinite(value)
+        if not known.all():
+            value, quality = np.where(known, value, np.nan), quality * known
+        return cls(value, np.where(known & np.isfinite(error), error, np.nan), quality)
+
+    def otherwise(self, other: "Estimate | None") -> "Estimate":
+        """With the gaps filled from another source."""
+        if other is None:
+            return self
+        gap = np.isnan(self.value)
+        return Estimate(
+            np.where(gap, other.value, self.value),
+            np.where(gap, other.error, self.error),
+            np.where(gap, other.quality, self.quality),
+        )
+
+
+def first_of(*estimates: Estimate | None) -> Estimate | None:
+    """For each sample, the first of the estimates that has a value."""
+    found = None
+    for estimate in estimates:
+        found = estimate if found is None else found.otherwise(estimate)
+    return found
+
+
+def filled(values: Floats | None, others: Floats | None) -> Floats | None:
+    """The values, with their gaps filled from others."""
+    if values is None or others is None:
+        return others if values is None else values
+    return np.where(np.isnan(values), others, values)
+
+
+class Samples:
+    """The rows of a block, over which its 1-D values repeat; or else its records, with their 1-D values alone."""
+
+    def __init__(self, block: RecordBlock, by_row: bool) -> None:
+        self.block, self.by_row = block, by_row
+        self._quantities = (*block.scalars, *block.vectors)
+        self._plan = plan(tuple((q.parameter.code_table, q.parameter.code) for q in self._quantities))
+        self.count = int(block.n_rows.sum()) if by_row else len(block)
+
+    def _sources(self, name: str) -> list[Source]:
+        return [s for s in self._plan.get(name, ()) if self.by_row or s.position < len(self.block.scalars)]
+
+    def has(self, *names: str) -> bool:
+        """Whether the layout holds any of these."""
+        return any(self._sources(name) for name in names if name in self._plan)
+
+    def varies(self, *names: str) -> bool:
+        """Whether any of these has a value a row."""
+        return any(s.position >= len(self.block.scalars) for n in names if n in self._plan for s in self._sources(n))
+
+    def spread(self, per_record: NDArray[Any]) -> NDArray[Any]:
+        """One value a record, as one a sample."""
+        return per_record.repeat(self.block.n_rows) if self.by_row else per_record
+
+    def row_no(self) -> Integers:
+        return self.block.row_no() if self.by_row else np.full(self.count, -1)
+
+    def _read(self, source: Source, array: NDArray[Any]) -> NDArray[Any]:
+        return self.spread(array) if source.position < len(self.block.scalars) else array
+
+    def _linear(self, source: Source, array: Floats) -> Floats:
+        values: Floats = self._read(source, array)
+        if source.is_log:
+            return 10.0**values
+        return values if source.factor == 1 else values * source.factor
+
+    def values(self, name: str) -> Floats | None:
+        """None if the layout lacks it."""
+        found = None
+        for source in self._sources(name):
+            found = filled(found, self._linear(source, self._quantities[source.position].values))
+        return found
+
+    def is_guisdap_fit(self) -> bool:
+        """GUISDAP marks a failed fit by its status, and a value held at the model by an error of exactly 0."""
+        block = self.block
+        if block.kinst not in _EISCAT:
+            return False
+        # NCAR gave kinds in the 6400s to other analyses, before Madrigal 3 gave them to GUISDAP's.
+        is_madrigal = any(q.parameter.code_table == "madrigal3" for q in self._quantities)
+        return block.kindat in (6000, 6800, 8800) or (is_madrigal and 6400 <= block.kindat <= 6413)
+
+    def estimate(self, name: str) -> Estimate | None:
+        """None if the layout lacks it. The error of a logarithm is stored as the logarithm of the error."""
+        found = []
+        for source in self._sources(name):
+            quantity = self._quantities[source.position]
+            error = np.full(self.count, np.nan) if quantity.errors is None else self._linear(source, quantity.errors)
+            quality = np.zeros(self.count, np.int8)
+            if quantity.quality is not None:
+                quality = self._read(source, quantity.quality)
+            if self.is_guisdap_fit() and (held := error == 0).any():
+                error, quality = np.where(held, np.nan, error), np.where(held & (quality == OK), ASSUMED, quality)
+            found.append(Estimate.of(self._linear(source, quantity.values), error, quality))
+        return first_of(*found)
