@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from .base import UtcTime
-from .columns import Columns, from_rows, nulls, row_count
+from .columns import Columns, check_whole_numbers, from_rows, nulls, number_type, row_count
 
 _SQLITE_PARAMETERS = 3000  # a statement; longer ones are no faster
 _SLICE_CELLS = 400_000  # converted at a time, to bound memory
@@ -21,6 +21,7 @@ def insert_columns(connection: sa.Connection, table: sa.Table, columns: Columns)
     """Add rows within the connection's transaction. `columns` is as `columns.as_columns` gives it."""
     if not row_count(columns):
         return
+    check_whole_numbers(table, columns)
     load = {"sqlite": _insert_sqlite, "postgresql": _copy_postgresql, "duckdb": _append_duckdb}[connection.dialect.name]
     names = ", ".join(f'"{name}"' for name in columns)
     load(connection.connection.driver_connection, table, f'"{table.name}" ({names})', columns)
@@ -28,12 +29,6 @@ def insert_columns(connection: sa.Connection, table: sa.Table, columns: Columns)
 
 def insert_rows(connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> None:
     insert_columns(connection, table, from_rows(table, rows))
-
-
-def number_type(kind: sa.types.TypeEngine[Any]) -> str | None:
-    """The NumPy type of a column of numbers, or None for text, bytes and times."""
-    known = ((sa.Boolean, "i1"), (sa.SmallInteger, "i2"), (sa.BigInteger, "i8"), (sa.Integer, "i4"), (sa.Double, "f8"))
-    return next((name for sql_type, name in known if isinstance(kind, sql_type)), None)
 
 
 def _slices(columns: Columns, step: int) -> Iterator[Columns]:

@@ -5,6 +5,7 @@ bytes, an object array with None.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,25 @@ def storable_text(text: str) -> str:
     if not text.isascii():
         text = text.encode("utf-8", "backslashreplace").decode()
     return text.replace("\0", "\ufffd")
+
+
+@cache
+def number_type(kind: sa.types.TypeEngine[Any]) -> str | None:
+    """The NumPy type of a column of numbers, or None for text, bytes and times."""
+    known = ((sa.Boolean, "i1"), (sa.SmallInteger, "i2"), (sa.BigInteger, "i8"), (sa.Integer, "i4"), (sa.Double, "f8"))
+    return next((name for sql_type, name in known if isinstance(kind, sql_type)), None)
+
+
+def check_whole_numbers(table: sa.Table, columns: Columns) -> None:
+    """Refuse what an integer column cannot hold, which packing for an engine would silently wrap or cut."""
+    for name, array in columns.items():
+        number = number_type(table.c[name].type)
+        if number in (None, "f8") or (array.dtype.kind == "i" and array.itemsize <= int(number[1])):
+            continue
+        with np.errstate(invalid="ignore"):
+            wrong = (array.astype(number) != array) & (array == array)
+        if wrong.any():
+            raise OverflowError(f"{table.name}.{name} holds {8 * int(number[1])}-bit integers, not {array[wrong][0]}")
 
 
 def _objects(values: Sequence[Any]) -> NDArray[Any]:

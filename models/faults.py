@@ -25,6 +25,12 @@ def _is_passing(cause: BaseException, text: str) -> bool:
     return "database is locked" in text
 
 
+def is_about_the_rows(error: BaseException) -> bool:
+    """Whether the engine refused the rows themselves, so that other rows would still load."""
+    names = {kind.__name__ for kind in type(error).__mro__}
+    return bool(names & {"IntegrityError", "DataError", "OverflowError", "ProgramLimitExceeded"})
+
+
 def explain(error: BaseException, database: "Database") -> IonodbError | None:
     """Our error for a driver's, or None if it is not a driver's."""
     cause = error.orig if isinstance(error, sa.exc.DBAPIError) and error.orig else error

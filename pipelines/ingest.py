@@ -14,6 +14,7 @@ from ..config.errors import IonodbError, TransientError, UsageError
 from ..models.bulk import insert_rows
 from ..models.core import runs
 from ..models.engines import Database, transaction
+from ..models.faults import is_about_the_rows
 from ..parsers.content import Content
 from ..parsers.errors import FormatError
 from .database import exists, reading, writing
@@ -120,7 +121,16 @@ class _Run:
             self._load(entries)
 
     def _load(self, entries: Sequence[Examined]) -> None:
-        self.loader.load(entries)
+        try:
+            self.loader.load(entries)
+        except Exception as error:
+            if not is_about_the_rows(error) or all(entry.status is Status.REJECTED for entry in entries):
+                raise
+            if len(entries) == 1:
+                entries[0].refuse(Status.REJECTED, f"the database refused its rows: {str(error).splitlines()[0]}")
+            for entry in entries:  # one by one, to find the file at fault
+                self._load([entry])
+            return
         for entry in entries:
             earlier = self.outcomes.get(entry.path)
             if not (earlier and earlier.status is Status.LOADED and entry.status is Status.UNCHANGED):  # on a retry

@@ -22,10 +22,13 @@ _REFERENCES = {
     "records have a layout that is not stored": "record_entries WHERE layout_id NOT IN (SELECT id FROM layouts)",
     "layouts name a code that is not in parameters": "layout_columns c WHERE NOT EXISTS "
     "(SELECT 1 FROM parameters p WHERE p.code_table = c.code_table AND p.code = c.code)",
-    "records belong to no experiment": "records r WHERE NOT EXISTS (SELECT 1 FROM experiments e WHERE e.id = r.experiment_id)",
+    "records belong to no experiment": "records r WHERE NOT EXISTS "
+    "(SELECT 1 FROM experiments e WHERE e.id = r.experiment_id)",
     "segments belong to no loaded file": "segments WHERE file_id NOT IN (SELECT id FROM files WHERE status = 'loaded')",
-    "experiments have no files": "experiments e WHERE NOT EXISTS (SELECT 1 FROM segments s WHERE s.experiment_id = e.id)",
-    "cards belong to no header": "header_cards c WHERE NOT EXISTS (SELECT 1 FROM header_entries h WHERE h.record_id = c.header_id)",
+    "experiments have no files": "experiments e WHERE NOT EXISTS "
+    "(SELECT 1 FROM segments s WHERE s.experiment_id = e.id)",
+    "cards belong to no header": "header_cards c WHERE NOT EXISTS "
+    "(SELECT 1 FROM header_entries h WHERE h.record_id = c.header_id)",
     "values lie outside their record's rows or codes, or have no valid quality": "record_values v "
     "JOIN record_entries r ON r.record_id = v.record_id "
     "LEFT JOIN layout_columns c ON c.layout_id = r.layout_id AND c.code = v.code "

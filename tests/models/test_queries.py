@@ -1,0 +1,79 @@
+from datetime import datetime
+
+import pytest
+
+from ionodb.config.errors import IonodbError, UsageError
+from ionodb.models.engines import Database
+from ionodb.models.queries import run_query
+from ionodb.pipelines.database import reading
+from tests.helpers import load
+from tests.plain_files import plain_file, snapshot, write
+
+
+@pytest.fixture(scope="module")
+def filled(new_database, engine, tmp_path_factory):
+    database = new_database(engine)
+    load(database, write(tmp_path_factory.mktemp("in") / "a", plain_file(900)))
+    return database
+
+
+def ask(database, sql, parameters=None):
+    with reading(database) as connection:
+        return [tuple(row) for page in run_query(connection, sql, parameters).pages for row in page]
+
+
+WRITES = [
+    "DELETE FROM record_values",
+    "DROP VIEW measurements",
+    "CREATE TABLE t AS SELECT 1 AS a",
+    "WITH gone AS (DELETE FROM record_values RETURNING 1) SELECT * FROM gone",
+    "SELECT 1; DELETE FROM record_values",
+    "COMMIT; SET TRANSACTION READ WRITE; DELETE FROM record_values; COMMIT",
+    "EXPLAIN SELECT 1; COMMIT; BEGIN READ WRITE; DELETE FROM record_values; COMMIT",
+    "VACUUM INTO '{out}'",
+    "ATTACH '{out}' AS other",
+    "COPY files TO '{out}'",
+    "PRAGMA journal_mode = DELETE",
+]
+
+
+def test_a_query_cannot_write_to_the_database_or_elsewhere(filled, tmp_path):
+    before = snapshot(filled)
+    for sql in WRITES:
+        with pytest.raises(IonodbError):
+            ask(filled, sql.format(out=tmp_path / "out"))
+    assert snapshot(filled) == before
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_sql_is_passed_as_typed_and_parameters_stay_values(filled):
+    assert ask(filled, "SELECT 'a:b %s ?', 7 % 4 WHERE '10%' LIKE '1%';") == [("a:b %s ?", 3)]
+    sql = "SELECT count(*) FROM records WHERE start_time >= :since AND :name LIKE '%--'"
+    assert ask(filled, sql, {"since": datetime(1990, 1, 1, 0, 1), "name": "'; --"}) == [(2,)]
+    with pytest.raises(UsageError, match=":name"):
+        ask(filled, sql, {"since": 1})
+
+
+def test_times_compare_as_people_write_them(filled):
+    count = "SELECT count(*) FROM records WHERE start_time "
+    assert ask(filled, count + "BETWEEN '1990-01-01 00:01:00' AND '1990-01-01 00:02:00'") == [(2,)]
+    assert ask(filled, count + ">= '1990-01-01' AND start_time < '1990-01-01 00:02'") == [(2,)]
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://ann:s3cret@127.0.0.1/db",
+        "postgres://ann@127.0.0.1/db?password=s3cret",
+        "postgresql://ann:p@s3cret@127.0.0.1/db",
+        "postgresql://ann:s3cret/x@127.0.0.1:port/db",
+        "mysql://ann:s3cret@127.0.0.1/db",
+        "host=127.0.0.1 password=s3cret",
+    ],
+)
+def test_no_form_of_address_shows_its_password(url):
+    try:
+        shown = f"{Database(url)} {Database(url)!r}"
+    except UsageError as error:
+        shown = str(error)
+    assert "s3cret" not in shown
