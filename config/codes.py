@@ -38,7 +38,7 @@ class Instrument:
 
 
 def _rows(name: str) -> Iterator[dict[str, str]]:
-    with (files(__package__) / "tables" / f"{name}.csv").open(encoding="utf-8", newline="") as stream:
+    with (files(__package__) / "tables" / f"{name}.csv").open(encoding="utf-8") as stream:
         yield from csv.DictReader(stream)
 
 

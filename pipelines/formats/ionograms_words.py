@@ -1,0 +1,167 @@
+"""Ionograms as 16-bit CEDAR records: the header, and on request the frequency markers and the scan lines."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from ...config.codes import LOCAL_TABLE, Parameter
+from ...config.settings import Settings
+from ...models.ionograms import HEADER_FIELDS
+from ...parsers.records import Floats, Integers, RecordBlock, Times, WordBlock
+from ..ionogram_arrays import IonogramArrays, read_ionogram
+
+HEADER_KINDAT, MARKER_KINDAT, LINE_KINDAT = 9000, 9010, 9020
+"""Each is followed by one KINDAT for each satellite id."""
+
+_MISSING, _LARGEST = -32767, 32766
+_STEPS = 10_000
+"""Counts of an increment in one count of its base."""
+_MOST_ROWS = 1500
+"""With five columns, what stays within the 8,000 words of a record."""
+
+
+def _local(code: int, mnemonic: str, description: str, unit: str, scale: float) -> Parameter:
+    return Parameter(LOCAL_TABLE, code, mnemonic, description, unit, scale)
+
+
+L_SHELL = next(field.parameter for field in HEADER_FIELDS if field.name == "l_shell")
+LARGE_L_SHELL = _local(30046, "isis_l_shell_large", "McIlwain L, where above 327", "", 10.0)
+MARKER_FREQUENCY = _local(30100, "isis_marker_freq", "Frequency of the marker", "MHz", 1e-3)
+MARKER_OFFSET = _local(30102, "isis_marker_time", "Time of the marker after the frame sync", "ms", 10.0)
+LINE_NO = _local(30110, "isis_line", "Number of the scan line, from 0", "", 1.0)
+LINE_OFFSET = _local(30112, "isis_line_time", "Time of the line after the frame sync", "ms", 10.0)
+FREQUENCY = _local(30114, "isis_freq", "Sounder frequency, as stored", "MHz", 1e-3)
+CORRECTED_FREQUENCY = _local(30116, "isis_freq_corrected", "Sounder frequency, corrected", "MHz", 1e-3)
+DELAY = _local(30120, "isis_delay", "Delay after the pulse", "ms", 1e-2)
+RANGE = _local(30122, "isis_range", "Apparent range from the satellite", "km", 1.0)
+AMPLITUDE = _local(30124, "isis_amplitude", "Echo amplitude, 0-255 for 0-4.5 V", "", 1.0)
+
+_WITHOUT_INCREMENT = {LINE_NO.code, AMPLITUDE.code} | {
+    field.parameter.code for field in HEADER_FIELDS if field.kind is not sa.Double
+}
+_LOCAL_CODES = (
+    "ISIS and Alouette have no CEDAR codes. KINST 30001, the KINDATs 9001-9024 and the parameter codes 30000-30499 "
+    "are ionodb's own. The last digit of the KINDAT is the satellite: 1 Alouette-1, 2 Alouette-2, 3 ISIS-1, 4 ISIS-2."
+)
+_HEADERS = (
+    "Each record is the header of one topside ionogram, and lasts from its frame sync to its last scan line. Position "
+    "and local times are those of the frame sync. An undetermined field is missing. Fixed frequency code 1 is "
+    "0.12 MHz on ISIS-2 and 0.25 MHz on ISIS-1."
+)
+_MARKERS = "Each record holds the 22 frequency markers of the ionogram whose header record comes before it."
+_LINES = (
+    "Each record is one scan line of the ionogram whose header record comes before it; a line whose time is "
+    "undetermined has that of the frame sync. Amplitudes include markers, calibration pulses and the AGC trace. The "
+    "corrected frequency is 0.12 MHz where ISIS-2's lowest fixed frequency is stored as 0.25 MHz."
+)
+
+_Values = Mapping[Parameter, NDArray[Any]]
+
+
+@dataclass
+class _Words:
+    parameters: list[Parameter]
+    words: NDArray[np.int16]
+    unfit: int
+
+
+def _increment(base: Parameter) -> Parameter:
+    description, scale = f"Additional increment to code {base.code}", float(f"{(base.scale or 1) / _STEPS:g}")
+    return replace(
+        base, code=base.code + 1, mnemonic=f"{base.mnemonic}_i", description=description, scale=scale, is_increment=True
+    )
+
+
+def _encode(values: _Values, length: int) -> _Words:
+    parameters, columns, unfit = [], [], 0
+    for parameter, numbers in values.items():
+        steps = 1 if parameter.code in _WITHOUT_INCREMENT else _STEPS
+        counts = np.rint(numbers.astype(np.float64) * (steps / (parameter.scale or 1)))
+        base = np.trunc(counts / steps)
+        fits = np.abs(base) <= _LARGEST
+        unfit += np.count_nonzero(~fits & ~np.isnan(counts))
+        parameters.append(parameter)
+        columns.append(np.where(fits, base, _MISSING))
+        if steps > 1:
+            parameters.append(_increment(parameter))
+            columns.append(np.where(fits, np.fmod(np.where(fits, counts, 0), steps), _MISSING))
+    return _Words(parameters, np.array(columns, np.int16).reshape(len(columns), length).T, int(unfit))
+
+
+def _word_block(
+    like: RecordBlock,
+    kindat: int,
+    record_id: Integers,
+    span: tuple[Times, Times],
+    n_rows: Integers,
+    scalars: _Values,
+    vectors: _Values,
+    comment: str,
+) -> WordBlock:
+    one, two = _encode(scalars, len(record_id)), _encode(vectors, int(n_rows.sum()))
+    return WordBlock(
+        like.kinst,
+        like.kindat - HEADER_KINDAT + kindat,
+        record_id,
+        *span,
+        n_rows,
+        [parameter.code for parameter in one.parameters],
+        one.words,
+        [parameter.code for parameter in two.parameters],
+        two.words,
+        one.parameters + two.parameters,
+        (_LOCAL_CODES, comment),
+        one.unfit + two.unfit,
+    )
+
+
+def _header_values(block: RecordBlock) -> Iterator[tuple[Parameter, Floats]]:
+    for quantity in block.scalars:
+        if quantity.parameter.code != L_SHELL.code:
+            yield quantity.parameter, quantity.values
+            continue
+        # Over the poles L reaches 99,999, and no one scale holds that and the decimals of an ordinary L.
+        large = quantity.values > 327
+        yield quantity.parameter, np.where(large, np.nan, quantity.values)
+        yield LARGE_L_SHELL, np.where(large, quantity.values, np.nan)
+
+
+def _markers(block: RecordBlock, place: int, ionogram: IonogramArrays) -> WordBlock:
+    this = slice(place, place + 1)
+    vectors = {MARKER_FREQUENCY: ionogram.marker_frequency_mhz, MARKER_OFFSET: ionogram.marker_offset_ms}
+    span, n_rows = (block.start[this], block.end[this]), np.array([len(ionogram.marker_offset_ms)])
+    return _word_block(block, MARKER_KINDAT, block.record_id[this], span, n_rows, {}, vectors, _MARKERS)
+
+
+def _scan_lines(block: RecordBlock, place: int, ionogram: IonogramArrays) -> WordBlock:
+    n_lines, n_ranges = ionogram.amplitude.shape
+    parts = np.diff(np.r_[0:n_ranges:_MOST_ROWS, n_ranges])  # one, for every known product
+    line = np.repeat(np.arange(n_lines), len(parts))
+    time = np.where(np.isnat(ionogram.time), block.start[place], ionogram.time)[line]
+    scalars = {
+        LINE_NO: line,
+        LINE_OFFSET: ionogram.offset_ms[line],
+        FREQUENCY: ionogram.frequency_mhz[line],
+        CORRECTED_FREQUENCY: ionogram.corrected_frequency_mhz[line],
+    }
+    vectors: _Values = {
+        DELAY: np.tile(ionogram.delay_ms, n_lines),
+        RANGE: np.tile(ionogram.range_km, n_lines),
+        AMPLITUDE: ionogram.amplitude.ravel(),
+    }
+    record_id = np.full(len(line), ionogram.id)
+    return _word_block(block, LINE_KINDAT, record_id, (time, time), np.tile(parts, n_lines), scalars, vectors, _LINES)
+
+
+def to_words(connection: sa.Connection, block: RecordBlock, settings: Settings) -> Sequence[WordBlock]:
+    span, values = (block.start, block.end), dict(_header_values(block))
+    made = [_word_block(block, HEADER_KINDAT, block.record_id, span, block.n_rows, values, {}, _HEADERS)]
+    if settings.ionograms.export_scan_lines:
+        for place, ionogram_id in enumerate(block.record_id.tolist()):
+            ionogram = read_ionogram(connection, ionogram_id)
+            made += [_markers(block, place, ionogram), _scan_lines(block, place, ionogram)]
+    return made
