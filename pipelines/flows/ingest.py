@@ -1,0 +1,80 @@
+"""The ingest flow: find, load (here or on a cluster), and note the run."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+import sqlalchemy as sa
+from prefect.context import TaskRunContext
+from prefect.utilities.annotations import quote
+
+from ...models.core import files
+from ...models.engines import Database
+from ..database import writing
+from ..ingest import IngestOptions, Progress, find_candidates, record_run
+from ..ledger import now
+from ..outcomes import IngestReport, Outcome
+from .artifacts import ingest_sections, publish
+from .batches import Batch
+from .configured import check_cluster
+from .steps import NotGreen, flow, step
+
+# Not a parameter of the flow, since those are copied to a cluster's workers.
+_progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
+
+
+@contextmanager
+def reporting(progress: Progress | None) -> Iterator[None]:
+    """Ingest flows that are run inside this tell `progress` how far they are."""
+    token = _progress.set(progress)
+    try:
+        yield
+    finally:
+        _progress.reset(token)
+
+
+@step("find files")
+def _find(database: Database, paths: Sequence[str | Path], options: IngestOptions) -> tuple[Batch, list[Outcome]]:
+    candidates, passed_over = find_candidates(database, paths, options)
+    last_id = None
+    if not options.dry_run:
+        with writing(database) as connection:  # so that a new schema is made once, not by each worker
+            last_id = connection.scalar(sa.select(sa.func.max(files.c.id)))
+    return Batch(database, options, candidates, last_id or 0), passed_over
+
+
+@step("load files")
+def _load(batch: Batch) -> IngestReport:
+    context = TaskRunContext.get()
+    return IngestReport(batch.load(_progress.get(), again=bool(context and context.task_run.run_count > 1)))
+
+
+_record = step("note the run")(record_run)
+
+
+def ingest_steps(database: Database, paths: Sequence[str | Path], options: IngestOptions) -> IngestReport:
+    """The tasks of an ingestion, for any flow that has one."""
+    started_at, cluster = now(), options.read.settings.cluster
+    check_cluster(database, options.read.settings)
+    batch, passed_over = _find(database, paths, options)
+    if cluster.address and not options.dry_run:
+        from .cluster import load_on_cluster
+
+        outcomes = load_on_cluster(batch, cluster, _progress.get())
+    else:
+        outcomes = _load(batch).outcomes
+    report = IngestReport(passed_over + outcomes, options.dry_run)
+    if not options.dry_run:
+        _record(database, quote(report), started_at)  # type: ignore[call-overload]  # Prefect unquotes it
+    return report
+
+
+@flow("ionodb-ingest")
+def ingest_flow(database: Database, paths: Sequence[str | Path], options: IngestOptions) -> IngestReport:
+    """Load files, folders and archives. It ends as failed if any file is rejected, after loading all the others."""
+    report = ingest_steps(database, paths, options)
+    publish("ionodb-ingest", "Dry run" if report.dry_run else "Ingestion", report.counts(), ingest_sections(report))
+    if report.rejected:
+        raise NotGreen(f"Files rejected: {len(report.rejected):,}. The artifact gives the reasons.", report)
+    return report
