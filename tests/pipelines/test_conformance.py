@@ -78,7 +78,8 @@ def test_what_was_read_is_what_measurements_shows_and_what_exports_get(day, exam
             selected = Selected(connection, Selection(sources=[str(path)]))
             assert_same_cells(cells(block for batch in selected.batches() for block in batch.blocks), read)
         sql = (
-            "SELECT record_no, row_no, code, value, error, CASE quality WHEN 'ok' THEN 0 WHEN 'assumed' THEN 1 ELSE 2 END "
+            "SELECT record_no, row_no, code, value, error, "
+            "CASE quality WHEN 'ok' THEN 0 WHEN 'assumed' THEN 1 ELSE 2 END "
             "FROM measurements WHERE file_id = :id AND (value IS NOT NULL OR error IS NOT NULL)"
         )
         shown = rows(day, sql, id=selected.files[0].id)

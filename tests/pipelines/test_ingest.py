@@ -36,7 +36,8 @@ def test_a_file_fills_the_tables_and_every_row_leads_back_to_it(db, tmp_path):
     ]
     sql = (
         "SELECT m.record_no, m.row_no, m.mnemonic, m.unit, m.value, m.error, m.quality, e.kinst FROM measurements m "
-        "JOIN files f ON f.id = m.file_id JOIN records r ON r.id = m.record_id JOIN experiments e ON e.id = r.experiment_id "
+        "JOIN files f ON f.id = m.file_id JOIN records r ON r.id = m.record_id "
+        "JOIN experiments e ON e.id = r.experiment_id "
         "WHERE m.code = 550 AND m.start_time = '1990-01-01 00:02:00' ORDER BY m.row_no"
     )
     assert rows(db, sql) == [(2, 0, "ti", "K", 900, 10, "ok", 72), (2, 1, "ti", "K", 901, 10, "ok", 72)]
