@@ -17,7 +17,7 @@ _DRAIN_SECONDS = 10.0
 
 
 @contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
+def environment_set(values: Mapping[str, str]) -> Iterator[None]:
     before = {name: os.environ.get(name) for name in values}
     os.environ.update(values)
     try:
@@ -64,7 +64,7 @@ def _temporary_server(stack: ExitStack) -> OwnServer:
     with listen() as listener:
         server = OwnServer(listener, Path(home))
     stack.callback(server.child.stop)
-    stack.enter_context(_environment(server.client_environment()))
+    stack.enter_context(environment_set(server.client_environment()))
     return server
 
 
@@ -78,7 +78,7 @@ def prefect_api(waiting: Waiting = nullcontext) -> Iterator[str]:
         url = api_url()
         # The commands have their own words for what happens. Prefect's log still goes to the API.
         quiet = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
-        stack.enter_context(_environment({quiet: os.environ.get(quiet, "CRITICAL")}))
+        stack.enter_context(environment_set({quiet: os.environ.get(quiet, "CRITICAL")}))
         with nullcontext() if url else waiting("Starting a temporary Prefect server"):
             server = None if url else _temporary_server(stack)
             import httpx  # while the server starts

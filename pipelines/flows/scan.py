@@ -1,0 +1,143 @@
+"""The flows that `serve` deploys. They take their settings from IONODB_CONFIG and IONODB_DB, anew for each run."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from typing import Any
+
+from prefect import get_client, get_run_logger
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.context import FlowRunContext
+from prefect.exceptions import ObjectNotFound
+
+from ...config.errors import IonodbError
+from ..outcomes import IngestReport, Status
+from ..standing import Refresh, StandingOutcome, refresh
+from .artifacts import explained, ingest_sections, one_line, publish
+from .ingest import ingest_steps
+from .plan import Plan, load_plan
+from .steps import NotGreen, flow, step
+
+_MOST_TOLD = 50
+
+_refresh = step("standing export")(refresh)
+
+
+@dataclass
+class ScanReport:
+    ingested: IngestReport = field(default_factory=IngestReport)
+    exports: list[StandingOutcome] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+    """Why the run does not end green."""
+
+
+def _print(message: str) -> None:
+    print(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} {one_line(message)}", flush=True)
+
+
+def _tell(message: str, level: int = logging.INFO) -> None:
+    """To whoever started the run, and to Prefect's log of it."""
+    _print(message)
+    get_run_logger().log(level, "%s", one_line(message))
+
+
+def _tell_crash(_flow: Any, _run: Any, state: Any) -> None:
+    _print(f"the run crashed, and the next scan takes up its work: {state.message}")
+
+
+def _drop_overdue_runs() -> None:
+    """This run does the work of all that fell due while the last one ran, or while nothing was serving."""
+    context = FlowRunContext.get()
+    if not (context and context.flow_run and context.flow_run.deployment_id):
+        return
+    overdue = {
+        "deployment_id": {"any_": [context.flow_run.deployment_id]},
+        "state": {"type": {"any_": ["SCHEDULED"]}},
+        "next_scheduled_start_time": {"before_": datetime.now(UTC)},
+    }
+    with get_client(sync_client=True) as client:
+        for waiting in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(overdue)):
+            if waiting.auto_scheduled:
+                with suppress(ObjectNotFound):
+                    client.delete_flow_run(waiting.id)
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, IonodbError):
+        return str(error)
+    get_run_logger().exception("An unexpected fault")
+    return f"{type(error).__name__}: {error}"
+
+
+def _ingest(plan: Plan, report: ScanReport) -> None:
+    try:
+        report.ingested = ingest_steps(plan.database, plan.settings.serve.incoming, plan.ingest_options())
+    except Exception as error:  # the exports may still be due
+        report.faults.append(f"the scan failed: {_cause(error)}")
+        _tell(report.faults[-1], logging.ERROR)
+        return
+    news = [o for o in report.ingested.outcomes if not o.known and (o.warn or o.status is Status.REJECTED)]
+    for outcome in news[:_MOST_TOLD]:
+        _tell(
+            f"{'rejected' if outcome.status is Status.REJECTED else 'warning'}: {explained(outcome)}", logging.WARNING
+        )
+    if len(news) > _MOST_TOLD:
+        _tell(f"{len(news) - _MOST_TOLD:,} more rejections and warnings; see `ionodb status`", logging.WARNING)
+    counts = report.ingested.counts()
+    _tell("scanned: " + ", ".join(f"{counts[status]:,} {status}" for status in Status))
+    if rejected := sum(outcome.status is Status.REJECTED for outcome in news):
+        report.faults.append(f"files newly rejected: {rejected:,}")
+
+
+def _export(plan: Plan, report: ScanReport, force: bool) -> None:
+    for standing in plan.settings.serve.exports:
+        try:
+            outcome = _refresh(plan.database, standing, plan.settings, force)
+        except Exception as error:  # one export never stops the others
+            outcome = StandingOutcome(standing.path, Refresh.FAILED, _cause(error))
+        report.exports.append(outcome)
+        if outcome.status is Refresh.FAILED:
+            report.faults.append(f"the export {outcome.path} failed")
+        if outcome.status is not Refresh.CURRENT:
+            _tell(_export_line(outcome), logging.ERROR if outcome.status is Refresh.FAILED else logging.INFO)
+
+
+def _export_line(outcome: StandingOutcome) -> str:
+    return f"export {outcome.status}: {outcome.path}{': ' if outcome.message else ''}{outcome.message}"
+
+
+@contextmanager
+def _reported(key: str, title: str) -> Iterator[tuple[Plan, ScanReport]]:
+    try:
+        plan, report = load_plan(), ScanReport()
+    except IonodbError as error:
+        _tell(f"error: {error}", logging.ERROR)
+        publish(key, title, {}, {"Faults": str(error).split("\n")})
+        raise
+    yield plan, report
+    exports: Sequence[str] = [_export_line(outcome) for outcome in report.exports]
+    sections = {"Faults": report.faults, **ingest_sections(report.ingested), "Standing exports": exports}
+    publish(key, title, report.ingested.counts() if key == "ionodb-scan" else {}, sections)
+    if report.faults:
+        raise NotGreen("; ".join(report.faults), report)
+
+
+@flow("ionodb-scan", validate_parameters=True, on_crashed=[_tell_crash])
+def scan_flow(force_exports: bool = False) -> ScanReport:
+    """Load what is new in the incoming folders, and bring the standing exports up to date."""
+    _drop_overdue_runs()
+    with _reported("ionodb-scan", "Scan") as (plan, report):
+        if plan.settings.serve.incoming:
+            _ingest(plan, report)
+        _export(plan, report, force_exports)
+    return report
+
+
+@flow("ionodb-standing-exports", validate_parameters=True, on_crashed=[_tell_crash])
+def exports_flow(force: bool = True) -> ScanReport:
+    """Write the standing exports again, without a scan. With `force`, even those that seem up to date."""
+    with _reported("ionodb-standing-exports", "Standing exports") as (plan, report):
+        _export(plan, report, force)
+    return report
