@@ -232,7 +232,7 @@ def record_fill(data_id: str, n_minutes: int) -> bytes:
 
 
 def write_phase2(minutes: Phase2Minutes) -> bytes:
-    """A file of these minutes. Those that were read keep their fill; otherwise zeros complete each day's last record."""
+    """A file of these minutes. Those that were read keep their fill; else zeros end each day's last record."""
     rows, _ = encode_minutes(minutes)
     if minutes.source:
         fills = (zlib.decompress(trailer) if trailer else b"" for trailer in minutes.source.trailer)

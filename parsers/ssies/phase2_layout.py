@@ -18,7 +18,7 @@ DATE = np.dtype([("year", ">u2"), ("day", ">u2"), ("hour", "u1"), ("minute", "u1
 COUNT_OFFSET = 71
 H_PLUS_FLAG = 511
 SET_TYPES = "SBDO"
-OWN_RPA_ID = "RPAODB"
+OWN_RPA_ID = "RPAIDB"
 """Marks ionodb's own fits, which none of the document's four packages made."""
 
 Values = Mapping[str, Floats]
