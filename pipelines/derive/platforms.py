@@ -2,7 +2,11 @@
 
 from functools import cache
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ...config.codes import Instrument, instruments
+from ...parsers.records import Floats
 
 DMSP = 8100
 _DMSP_KINDS = (10100, 10130, 10200, 10230, 10250)
@@ -28,11 +32,16 @@ def fixed_site(kinst: int) -> Instrument | None:
     return found if found.latitude or found.longitude else None
 
 
-def satellite_name(kinst: int, kindat: int, number: int | None = None) -> str:
-    """Such as `F15`, from the number that the records give (code 4200) or else from the kind of data."""
+def _satellite_name(kinst: int, kindat: int, number: int | None) -> str:
     mnemonic = instruments()[kinst].mnemonic
     if kinst != DMSP:
         return mnemonic if number is None else f"{mnemonic}-{number}"
     if number is None:
         number = next((kindat - base for base in _DMSP_KINDS if kindat - base in _DMSP_NUMBERS), None)
     return f"{mnemonic}-{kindat}" if number is None else f"F{number}"
+
+
+def satellite_names(kinst: int, kindat: int, numbers: Floats) -> NDArray[np.str_]:
+    """Such as `F15`: from each sample's satellite number (code 4200), or where that is NaN from the kind of data."""
+    distinct, index = np.unique(np.where((numbers >= 0) & (numbers < 1e6), numbers, -1), return_inverse=True)
+    return np.array([_satellite_name(kinst, kindat, None if n < 0 else int(n)) for n in distinct], np.str_)[index]

@@ -9,8 +9,9 @@ from . import geodesy
 from .platforms import BISTATIC_RECEIVERS, fixed_site, is_satellite
 from .samples import Samples, filled
 
-_POINTING = ("azimuth", "first_azimuth", "last_azimuth", "elevation", "first_elevation", "last_elevation")
+POINTING_INPUTS = ("azimuth", "first_azimuth", "last_azimuth", "elevation", "first_elevation", "last_elevation")
 _SITE = ("site_latitude", "site_longitude", "site_altitude")
+POSITION_INPUTS = ("latitude", "longitude", "altitude", "lowest", "highest", "range", *POINTING_INPUTS, *_SITE)
 _DEGREE_DIGITS, _KM_DIGITS = 5, 3  # about a metre: further digits mean nothing, and do not compress
 
 
@@ -57,7 +58,7 @@ def _site(samples: Samples) -> geodesy.Triple | None:
 
 def _beam(samples: Samples) -> tuple[geodesy.Triple, geodesy.Triple] | None:
     """Where each sample's beam starts and where it points. Worked out once a record, unless rows differ."""
-    once = samples.by_row and not samples.varies(*_POINTING, *_SITE)
+    once = samples.by_row and not samples.varies(*POINTING_INPUTS, *_SITE)
     source = Samples(samples.block, by_row=False) if once else samples
     site, (azimuth, elevation) = _site(source), pointing(source)
     if site is None or elevation is None:
@@ -98,7 +99,7 @@ def _from_beam(samples: Samples, altitude: Floats | None, range_km: Floats | Non
 
 
 def _computed(samples: Samples, altitude: Floats | None, range_km: Floats | None) -> Position | None:
-    if samples.has(*_POINTING) and (altitude is not None or range_km is not None):
+    if samples.has(*POINTING_INPUTS) and (altitude is not None or range_km is not None):
         return _from_beam(samples, altitude, range_km)
     site = _site(samples)
     if site is None or (range_km is not None and altitude is None):

@@ -11,7 +11,7 @@ from ...models.base import QUALITIES
 from ...parsers.records import ASSUMED, RecordBlock
 from ..formats.contract import Rows
 from .physics import NEUTRAL_INPUTS, PLASMA_INPUTS, neutral_quantities, plasma_quantities
-from .platforms import is_model, is_satellite, satellite_name
+from .platforms import is_model, is_satellite, satellite_names
 from .positions import sample_positions
 from .samples import Estimate, Samples
 from .times import sample_times
@@ -30,15 +30,6 @@ _DERIVED = (
     _Derived("plasma", PLASMA_INPUTS, plasma_quantities),
     _Derived("neutrals", NEUTRAL_INPUTS, neutral_quantities, ("wind_1", "wind_2")),
 )
-
-
-def satellite_names(samples: Samples) -> NDArray[np.str_]:
-    block, numbers = samples.block, samples.values("satellite")
-    if numbers is None:
-        return np.full(samples.count, satellite_name(block.kinst, block.kindat))
-    distinct, index = np.unique(np.where((numbers >= 0) & (numbers < 1e6), numbers, -1), return_inverse=True)
-    names = [satellite_name(block.kinst, block.kindat, None if number < 0 else int(number)) for number in distinct]
-    return np.array(names)[index]
 
 
 def _columns(derived: _Derived, samples: Samples) -> dict[str, NDArray[Any]] | None:
@@ -68,7 +59,9 @@ def _columns(derived: _Derived, samples: Samples) -> dict[str, NDArray[Any]] | N
         **{name: values for name, values in numbers.items() if values is not None and not np.isnan(values).all()},
     }
     if is_satellite(block.kinst):
-        columns["satellite"] = satellite_names(samples)
+        given = samples.values("satellite")
+        numbered = np.full(samples.count, np.nan) if given is None else given
+        columns["satellite"] = satellite_names(block.kinst, block.kindat, numbered)
     if absent.any():
         present = np.flatnonzero(~absent)
         return {name: array[present] for name, array in columns.items()}

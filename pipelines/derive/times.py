@@ -103,17 +103,20 @@ def _row_seconds(samples: Samples, middle: Times) -> Floats | None:
             # A clock past 24 hours counts from some earlier midnight, which need not be that of the row's date.
             dated = None if date is None else np.where((clock > _DAY) & (end - start < _DAY), undated, date + clock)
             found = filled(found, filled(dated, undated))
-    if samples.by_row and (step := samples.values("row_step")) is not None:
+    if (step := samples.values("row_step")) is not None:
         found = filled(found, start + samples.row_no() * step)
     return found
+
+
+def has_row_times(samples: Samples) -> bool:
+    return samples.by_row and (samples.varies(*_CALENDAR, *_UNIX) or (samples.has("row_step") and samples.count > 0))
 
 
 def sample_times(samples: Samples) -> Times:
     """Each row's own time where it has a valid one, else the middle of its record."""
     block = samples.block
     middle: Times = samples.spread(block.start + (block.end - block.start) // 2)
-    has_own = samples.varies(*_CALENDAR, *_UNIX) or samples.has("row_step")
-    seconds = _row_seconds(samples, middle) if has_own else None
+    seconds = _row_seconds(samples, middle) if has_row_times(samples) else None
     if seconds is None:
         return middle
     valid = (seconds >= _EARLIEST) & (seconds < _LATEST)

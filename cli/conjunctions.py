@@ -1,0 +1,102 @@
+"""`ionodb conjunctions`."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..config.errors import UsageError
+from . import options
+from .output import say
+from .query import RowFormat, write_rows
+
+commands = typer.Typer()
+_ALWAYS_SHOWN = ("satellite", "kinst", "instrument", "time", "distance_km")
+_NOT_IN_TABLE = ("_error", "_row_no", "_record_id", "_offset_s", "ground_latitude", "ground_longitude")
+
+
+def _altitudes(text: str | None) -> tuple[float | None, float | None]:
+    try:
+        low, high = (text or ":").split(":")
+        return float(low) if low.strip() else None, float(high) if high.strip() else None
+    except ValueError:
+        raise UsageError(f"--altitude takes LOW:HIGH in km, such as 250:400 or 250:, not '{text}'") from None
+
+
+def _for_reading(names: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """For a terminal: the main columns that hold anything, with four digits of each measured value."""
+
+    def short(name: str, value: Any) -> Any:
+        if name.endswith("time") and value:
+            return value.replace(microsecond=0)
+        return float(f"{value:.4g}") if isinstance(value, float) and name.startswith(("ground", "sat")) else value
+
+    held = {name for row in rows for name, value in row.items() if value is not None}
+    shown = [name for name in names if name in _ALWAYS_SHOWN or (name in held and not name.endswith(_NOT_IN_TABLE))]
+    return shown, [[short(name, row[name]) for name in shown] for row in rows]
+
+
+@commands.command()
+def conjunctions(
+    db: options.Db = None,
+    config: options.Config = None,
+    distance: Annotated[
+        float,
+        typer.Option("--distance", metavar="KM", help="From under the satellite to under a measurement, at most."),
+    ] = 500,
+    minutes: Annotated[
+        float, typer.Option("--minutes", metavar="N", help="Between a measurement and the closest approach, at most.")
+    ] = 10,
+    satellites: Annotated[
+        list[str] | None, typer.Option("--satellite", metavar="NAME", help="Such as F15 or ISIS-2. Else all.")
+    ] = None,
+    instruments: options.Instruments = None,
+    start: options.Start = None,
+    end: options.End = None,
+    altitude: Annotated[
+        str | None, typer.Option("--altitude", metavar="LOW:HIGH", help="Only measurements at these altitudes, in km.")
+    ] = None,
+    sites: Annotated[
+        bool, typer.Option("--sites", help="Passes near the instruments' sites, whether or not they were measuring.")
+    ] = False,
+    form: Annotated[
+        RowFormat | None,
+        typer.Option("--format", help="Else by the suffix of --output, else table, which shows the main columns."),
+    ] = None,
+    as_json: options.AsJson = False,
+    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")] = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Find passes of satellites near measurements from the ground.
+
+    One row for each pass and instrument: the closest approach, and the values on both sides.
+    """
+    from ..pipelines.conjunctions import COLUMNS, Search, find_conjunctions
+    from ..pipelines.database import reading
+    from ..pipelines.dates import parse_time
+    from ..pipelines.outputs import Outputs
+
+    database, _ = options.locate(db, config)
+    first, last = (None if text is None else parse_time(text) for text in (start, end))
+    chosen = (options.listed(satellites), options.listed(instruments))
+    search = Search(distance, minutes, *chosen, first, last, *_altitudes(altitude), sites)
+    if output and str(output.resolve()) in database.own_files():
+        raise UsageError(f"{output} is the database itself; write to another name")
+    by_suffix = {".csv": RowFormat.CSV, ".json": RowFormat.JSON}.get(output.suffix if output else "")
+    form = RowFormat.JSON if as_json else form or by_suffix or RowFormat.TABLE
+    with Outputs(overwrite) as outputs, reading(database) as connection:
+        temporary = outputs.create(output) if output else None
+        found = find_conjunctions(connection, search)
+        if found.note:
+            say(f"note: {found.note}")
+        names, rows = list(COLUMNS), [[row[name] for name in COLUMNS] for row in found.rows]
+        if form is RowFormat.TABLE:
+            names, rows = _for_reading(COLUMNS, found.rows)
+        if temporary is None:
+            write_rows(names, rows, form, sys.stdout)
+            return
+        with temporary.open("w", encoding="utf-8", newline="") as stream:
+            write_rows(names, rows, form, stream)
+        outputs.publish()
