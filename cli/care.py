@@ -18,13 +18,16 @@ def verify(
     sources: Annotated[
         bool, typer.Option("--sources", help="Also read each source file, and compare its hash.")
     ] = False,
+    derived: Annotated[
+        bool, typer.Option("--derived", help="Also compute plasma and neutrals again, and compare.")
+    ] = False,
     as_json: AsJson = False,
 ) -> None:
     """Check the schema, counts and references."""
     from ..pipelines import verify as checks
 
     database, settings = locate(db, config)
-    result = checks.verify(database, sources=sources, limits=settings.limits)
+    result = checks.verify(database, sources=sources, derived=derived, limits=settings.limits)
     if as_json:
         print_json(asdict(result))
     else:

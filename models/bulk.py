@@ -62,8 +62,13 @@ def _insert_sqlite(driver: Any, table: sa.Table, target: str, columns: Columns) 
                 done = starts[-1] + step
 
 
-def _encoded(array: NDArray[Any]) -> list[bytes]:
-    return [cell.encode() if isinstance(cell, str) else cell or b"" for cell in array.tolist()]
+def _encoded(array: NDArray[Any]) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
+    """Text or bytes as all its bytes end to end, and the length of each cell."""
+    if array.dtype.kind == "U":
+        points = np.ascontiguousarray(array).view(np.uint32)
+        return points[points != 0].astype(np.uint8), np.strings.str_len(array)
+    cells = [cell.encode() if isinstance(cell, str) else cell or b"" for cell in array.tolist()]
+    return np.frombuffer(b"".join(cells), np.uint8), np.fromiter(map(len, cells), np.int64, len(cells))
 
 
 def _copy_field(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any] | None]:
@@ -75,8 +80,10 @@ def _copy_field(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> tuple[ND
     elif number := number_type(kind):
         cells = (array if missing is None else np.where(missing, 0, array)).astype(f">{number}")
     else:
-        encoded = _encoded(array)
-        cells, lengths = np.array(encoded, "S"), np.fromiter(map(len, encoded), np.int64, len(encoded))
+        data, lengths = _encoded(array)
+        padded = np.zeros((len(array), max(1, lengths.max())), np.uint8)
+        padded[np.arange(padded.shape[1]) < lengths[:, None]] = data
+        cells = padded.view(f"V{padded.shape[1]}").ravel()
     if missing is not None:
         lengths = np.where(missing, -1, cells.itemsize if lengths is None else lengths)
     return cells, lengths
@@ -121,10 +128,10 @@ def _arrow_array(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> Any:
     valid = None if missing is None else pa.py_buffer(np.packbits(~missing, bitorder="little"))
     number = "i8" if isinstance(kind, UtcTime) else number_type(kind)
     if number is None:
-        encoded = _encoded(array)
-        offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int64)
+        data, lengths = _encoded(array)
+        offsets = np.cumsum(np.r_[0, lengths], dtype=np.int64)
         arrow_type = pa.large_string() if isinstance(kind, sa.Text) else pa.large_binary()
-        buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
+        buffers = [valid, pa.py_buffer(offsets), pa.py_buffer(data)]
         return pa.Array.from_buffers(arrow_type, len(array), buffers)
     if missing is not None and array.dtype.kind == "f" and number != "f8":
         array = np.where(missing, 0, array)

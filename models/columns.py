@@ -1,7 +1,7 @@
 """Columns as NumPy arrays of one form, whatever they came as, so that every engine's loader can rely on it.
 
-Numbers are int or float arrays, with NaN for NULL. Times are datetime64[us], with NaT. Text is a Unicode array or, like
-bytes, an object array with None.
+Numbers are int or float arrays, with NaN for NULL. Times are datetime64[us], with NaT. Text is a Unicode array if it is
+all ASCII; other text, like bytes, is an object array with None.
 """
 
 from collections.abc import Mapping, Sequence
@@ -43,6 +43,11 @@ def check_whole_numbers(table: sa.Table, columns: Columns) -> None:
             raise OverflowError(f"{table.name}.{name} holds {8 * int(number[1])}-bit integers, not {array[wrong][0]}")
 
 
+def _is_plain_ascii(texts: NDArray[Any]) -> bool:
+    points = np.ascontiguousarray(texts).view(np.uint32)
+    return bool(points.max(initial=0) < 128 and np.count_nonzero(points) == np.strings.str_len(texts).sum())
+
+
 def _objects(values: Sequence[Any]) -> NDArray[Any]:
     array = np.empty(len(values), object)
     array[:] = values
@@ -55,7 +60,7 @@ def _as_column(kind: sa.types.TypeEngine[Any], values: Any) -> NDArray[Any]:
     if isinstance(kind, sa.LargeBinary):
         return _objects(values)
     if isinstance(kind, sa.Text):
-        if isinstance(values, np.ndarray) and values.dtype.kind == "U":
+        if isinstance(values, np.ndarray) and values.dtype.kind == "U" and _is_plain_ascii(values):
             return values
         return _objects([None if text is None else storable_text(text) for text in values])
     if isinstance(values, np.ma.MaskedArray):

@@ -104,6 +104,7 @@ segments = table(
     column("segment_no", sa.Integer, "Number in the file", key=True),
     column("experiment_id", sa.Integer, "The experiment"),
     column("group_key", sa.Text, "Segments with one key join when they are close in time"),
+    column("folder", sa.Text, "The file's folder, where only that can tell two runs with one key apart"),
     column("max_gap_s", sa.Double, "The longest pause within one experiment", "s"),
     column("kinst", sa.Integer, "Instrument code"),
     column("name", sa.Text, "The name that it gives to the experiment, if it comes first"),

@@ -63,6 +63,7 @@ def _segment_rows(entry: Examined, file_id: int) -> Iterator[dict[str, Any]]:
             "file_id": file_id,
             "segment_no": segment.number,
             "group_key": storable_text(key),
+            "folder": entry.path.removesuffix(entry.name) if segment.unique_end else None,
             "max_gap_s": segment.max_gap_s,
             "kinst": segment.kinst,
             "name": segment.name,

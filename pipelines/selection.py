@@ -247,6 +247,10 @@ class Selected:
                     window = key.between(low, min(low + _PAGE_RECORDS - 1, last))
                     yield read_columns(self.connection, self._records().where(window).order_by(key))
 
+    def record_ids(self, source: SourceFile) -> Integers:
+        """One file's selected records, before any filter, without reading their values."""
+        return np.concatenate([np.empty(0, np.int64), *(page["record_id"] for page in self._pages([source]))])
+
     def _pieces(self, page: Columns) -> Iterator[Columns]:
         """A page, cut so that each piece's values fit in memory."""
         layout_ids, layout_of = np.unique(page["layout_id"], return_inverse=True)

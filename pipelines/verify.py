@@ -14,6 +14,7 @@ from ..models.core import files, header_entries, record_groups, seen_paths, segm
 from ..models.engines import Database
 from ..models.schema import VIEWS, metadata
 from .database import reading, schema_drift
+from .refresh import stale_files
 from .retire import RECORD_KEYS, data_tables
 from .sources import contents_on_disk, open_source
 
@@ -145,8 +146,13 @@ def _has_copy(connection: sa.Connection, file_id: int, limits: Limits) -> bool:
         return False
 
 
-def verify(database: Database, *, sources: bool = False, limits: Limits | None = None) -> Verification:
-    """Check schema, counts and references in one snapshot, and with `sources` the hashes of the source files."""
+def verify(
+    database: Database, *, sources: bool = False, derived: bool = False, limits: Limits | None = None
+) -> Verification:
+    """Check schema, counts and references in one snapshot.
+
+    `sources` adds the hashes of the source files, and `derived` computes `plasma` and `neutrals` again to compare them.
+    """
     result = Verification()
     with reading(database) as connection:
         result.problems += _schema_problems(connection)
@@ -154,6 +160,9 @@ def verify(database: Database, *, sources: bool = False, limits: Limits | None =
             return result
         result.problems += _count_problems(connection, result)
         result.problems += _reference_problems(connection)
+        if derived and result.files and not result.problems:
+            stale = "its plasma or neutrals rows no longer match its values; run `ionodb refresh`"
+            result.problems += (f"{source.path}: {stale}" for source in stale_files(connection))
         if sources:
             result.problems += _source_problems(connection, limits or Limits(), result)
     return result

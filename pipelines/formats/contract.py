@@ -38,6 +38,8 @@ class Segment:
     start: datetime | None = None
     """With None, the span of its records."""
     end: datetime | None = None
+    unique_end: bool = False
+    """One run cannot give two segments the same end. Where two have it, their folders tell the runs apart."""
 
 
 @dataclass(frozen=True)

@@ -88,3 +88,10 @@ def test_verify_compares_the_sources_when_asked(db, tmp_path):
     first, second = verify(db, sources=True).problems
     assert first.startswith(f"{changed}: its content has changed")
     assert second.startswith(f"{gone}: no such file")
+
+
+def test_verify_finds_a_correction_that_plasma_does_not_show(sqlite_db, tmp_path):
+    load(sqlite_db, write(tmp_path / "a", plain_file(900)))
+    assert verify(sqlite_db, derived=True).problems == []
+    execute(sqlite_db, "UPDATE record_values SET value = 1000 WHERE code = 550")
+    assert "ionodb refresh" in verify(sqlite_db, derived=True).problems[0]
