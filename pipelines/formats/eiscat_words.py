@@ -1,0 +1,166 @@
+"""GUISDAP's own mapping of results to 16-bit CEDAR words."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import sqlalchemy as sa
+from numpy.typing import NDArray
+
+from ...config.codes import Parameter, code_table
+from ...config.settings import Settings
+from ...config.translation import translate
+from ...models.reading import read_numbers, record_ranges
+from ...parsers.records import ASSUMED, BAD, Floats, Quantity, RecordBlock, Times, WordBlock
+from .eiscat_codes import CODE_TABLE, DUMP_KINDAT, MONOSTATIC, NO_CODE
+from .eiscat_results import BARE_PROFILE, FIT, PROFILE, VECTOR
+
+DUMP = "dump"
+_MISSING, _ASSUMED, _LARGEST = -32767, -32766, 32767
+_INCREMENTS_A_KM = 1e4
+_SPLIT = (110, 115, 120, 125)
+_COUNTS_A_UNIT = dict.fromkeys((130, 140, 160, 170, 190), 100.0) | dict.fromkeys((420, 505, 520, 570, 620, 720), 1e3)
+_COUNTS_A_UNIT[490] = 1e-5
+"""Values are multiplied by these, as in GUISDAP: dividing by the scale would round some ties the other way."""
+
+_POINTING = (130, 140, 190, 482, 486)
+_FITTED = (520, 550, 570, 720, 580, 590)
+_VELOCITIES = (1210, 1220, 1230)
+_LAYOUTS = {
+    FIT: (_POINTING, (110, 115, 430, 420, 620, *_FITTED, *(-code for code in _FITTED))),
+    PROFILE: (_POINTING, (120, 125, 505, -505)),
+    BARE_PROFILE: (_POINTING, (120, 505)),
+    VECTOR: ((), (160, 170, 110, *_VELOCITIES, *(-code for code in _VELOCITIES))),
+    DUMP: ((130, 140, 486, 490), ()),
+}
+_NOT_EXPORTED = (490, 500, 153, 156, 157)
+"""Codes that `measurements` shows beyond GUISDAP's mapping."""
+_PROFILE_COMMENT = (
+    "GUISDAP power profile: electron density if Te = Ti. Code -505 is the logarithm of the error. A power that is not "
+    "positive is missing, so a mean of these values is biased high where the signal is weak."
+)
+_COMMENTS = {
+    FIT: "GUISDAP fits. Velocity is positive away from the radar. Codes -520 and -720 are logarithms of the errors. "
+    "Where the status (430) is not 0 the fitted values are missing. Error -32766 marks a model value.",
+    PROFILE: _PROFILE_COMMENT,
+    BARE_PROFILE: _PROFILE_COMMENT,
+    VECTOR: "Ion velocity vectors from GUISDAP: eastward, northward and upward.",
+    DUMP: f"Pointing and power of EISCAT raw dumps. KINDAT {DUMP_KINDAT} is ionodb's own. Code 490 is the frequency of "
+    "the first receiver channel that has one.",
+}
+
+
+@dataclass
+class _Words:
+    codes: list[int] = field(default_factory=list)
+    columns: list[Floats] = field(default_factory=list)
+    parameters: list[Parameter] = field(default_factory=list)
+    unfit: int = 0
+
+    def add(self, code: int, counts: Floats) -> Floats:
+        whole = np.trunc(counts)
+        rounded = whole + np.sign(counts) * (np.abs(counts - whole) >= 0.5)  # half away from zero
+        fits = np.abs(rounded) <= _LARGEST
+        self.unfit += int(np.count_nonzero(~fits & ~np.isnan(counts)))
+        self.codes.append(code)
+        if code > 0:
+            self.parameters.append(code_table(CODE_TABLE)[code])
+        self.columns.append(np.where(fits, rounded, _MISSING))
+        return self.columns[-1]
+
+    def array(self, length: int) -> NDArray[np.int16]:
+        return np.ascontiguousarray(np.array(self.columns, np.int16).reshape(len(self.codes), length).T)
+
+
+def _pack(quantities: Sequence[Quantity], mapped: Sequence[int], *, split: bool) -> _Words:
+    words, codes, factors = _Words(), list(mapped), dict(_COUNTS_A_UNIT)
+    by_code: dict[int, Quantity] = {}
+    for quantity in quantities:
+        code = quantity.parameter.code
+        if code in mapped or code in _NOT_EXPORTED:
+            by_code[code] = quantity
+        elif (same := translate(quantity.parameter, CODE_TABLE)) and same.parameter.scale:
+            # One that `--parameters` had derived, such as Te. It follows GUISDAP's own.
+            code = same.parameter.code
+            by_code[code], factors[code] = quantity, same.factor / same.parameter.scale
+            codes += [code] if quantity.errors is None else [code, -code]
+        else:
+            words.unfit += int(np.count_nonzero(~np.isnan(quantity.values)))
+    for code in codes:
+        if (found := by_code.get(abs(code))) is None:
+            continue
+        values = found.values if code > 0 else found.errors
+        values = np.full(len(found.values), np.nan) if values is None else values
+        if found.quality is not None:
+            values = np.where(found.quality == BAD, np.nan, values)
+        if split and code in _SPLIT:
+            kilometres = words.add(code, np.trunc(values))
+            words.add(code + 1, np.where(kilometres == _MISSING, np.nan, np.fmod(values, 1) * _INCREMENTS_A_KM))
+            continue
+        column = words.add(code, values * factors.get(abs(code), 1.0))
+        if code < 0 and found.quality is not None:
+            column[found.quality == ASSUMED] = _ASSUMED
+    return words
+
+
+def _times(connection: sa.Connection, block: RecordBlock) -> list[Times]:
+    """GUISDAP cuts the file's own seconds to centiseconds, so 0.29, which is 28.999... of them, gives 28."""
+    times = [block.start.copy(), block.end.copy()]
+    order = np.argsort(block.record_id)
+    for condition in record_ranges(connection, block.record_id):
+        ids, *stored = read_numbers(
+            connection, ("record_id", "start_second", "end_second"), f"eiscat_result_entries WHERE {condition}"
+        )
+        ours = np.isin(ids, block.record_id)
+        places = order[np.searchsorted(block.record_id, ids[ours], sorter=order)]
+        for time, column in zip(times, stored, strict=True):
+            seconds, minute = column[ours], time[places].astype("datetime64[m]")
+            same = np.abs((time[places] - minute) / np.timedelta64(1, "s") - seconds) < 2e-6  # not corrected since
+            time[places[same]] = minute[same] + np.trunc(seconds[same] * 100).astype("timedelta64[10ms]")
+    return times
+
+
+def _count_negative_powers(connection: sa.Connection, block: RecordBlock) -> int:
+    """They have no logarithm, so the block shows them as it shows missing ones."""
+    known, record_no = np.unique(block.record_id, return_inverse=True)
+    exported = (record_no[block.row_record()] << 32) + block.row_no()
+    count = 0
+    for condition in record_ranges(connection, block.record_id):
+        source = f"eiscat_profile_entries WHERE power <= 0 AND {condition}"
+        ids, rows = read_numbers(connection, ("record_id", "row_no"), source)
+        ours = np.isin(ids, known)
+        found = (np.searchsorted(known, ids[ours]) << 32) + rows[ours].astype(np.int64)
+        count += int(np.count_nonzero(np.isin(found, exported)))
+    return count
+
+
+def to_words(connection: sa.Connection, block: RecordBlock, _: Settings) -> list[WordBlock]:
+    is_profile = block.native in (PROFILE, BARE_PROFILE)
+    if is_profile and block.kinst not in MONOSTATIC:
+        return []
+    codes_1d, codes_2d = _LAYOUTS[block.native]
+    with np.errstate(all="ignore"):
+        scalars = _pack(block.scalars, codes_1d, split=False)
+        vectors = _pack(block.vectors, codes_2d, split=block.native != VECTOR)
+    if not scalars.codes and not vectors.codes:
+        return []
+    n_rows = block.n_rows if vectors.codes else np.zeros_like(block.n_rows)
+    start, end = _times(connection, block)
+    negative = _count_negative_powers(connection, block) if 505 in vectors.codes else 0
+    return [
+        WordBlock(
+            block.kinst,
+            NO_CODE if block.kinst == NO_CODE and block.native == FIT else block.kindat,
+            block.record_id,
+            start,
+            end,
+            n_rows,
+            scalars.codes,
+            scalars.array(len(block)),
+            vectors.codes,
+            vectors.array(int(n_rows.sum())),
+            scalars.parameters + vectors.parameters,
+            [_COMMENTS[block.native]],
+            scalars.unfit + vectors.unfit + negative,
+        )
+    ]
