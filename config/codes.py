@@ -47,14 +47,22 @@ def _number(text: str) -> float | None:
 
 
 @cache
+def _descriptions() -> Mapping[tuple[str, str], str]:
+    """By code and mnemonic. The mnemonic is empty where a code means the same in every table that has it."""
+    rows = _rows("descriptions")
+    return {(row["code"], mnemonic): row["description"] for row in rows for mnemonic in row["mnemonics"].split("|")}
+
+
+@cache
 def code_table(name: str) -> Mapping[int, Parameter]:
     """One of CODE_TABLES, by code."""
+    described = _descriptions()
     return {
         int(row["code"]): Parameter(
             name,
             int(row["code"]),
             row["mnemonic"],
-            row["description"],
+            described.get((row["code"], row["mnemonic"])) or described[row["code"], ""],
             row["unit"],
             _number(row["scale"]),
             bool(row["is_increment"]),

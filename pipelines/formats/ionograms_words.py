@@ -70,7 +70,7 @@ class _Words:
 
 
 def _increment(base: Parameter) -> Parameter:
-    description, scale = f"Additional increment to code {base.code}", float(f"{(base.scale or 1) / _STEPS:g}")
+    description, scale = f"Additional increment for code {base.code}", float(f"{(base.scale or 1) / _STEPS:g}")
     return replace(
         base, code=base.code + 1, mnemonic=f"{base.mnemonic}_i", description=description, scale=scale, is_increment=True
     )
