@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..config.codes import CODE_TABLES, Parameter
 from ..config.errors import UsageError
 from ..parsers.records import Floats, Quantity, RecordBlock
-from .derive.names import RECORD_NAMES, Found, error_base, factor_for, look_up, meaning
+from .derive.names import RECORD_NAMES, Found, error_base, is_called, look_up, meaning
 
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _FORM = "Write it as NAME=LOW:HIGH, such as gdalt=200:400, ti=:3000 or elm=20:40,80:"
@@ -166,19 +166,22 @@ def _unknown(name: str, held: Collection[Parameter]) -> UsageError:
     )
 
 
-def _check_one_meaning(name: str, held: Collection[Parameter]) -> None:
+def _check_one_meaning(name: str, examples: Sequence[RecordBlock]) -> None:
     """`pop` is a density in Madrigal's tables and the fraction of O+ in the older ones: one range cannot serve both."""
-    for candidate in filter(None, (name, error_base(name))):
-        matched = [p for p in held if p.code_table in CODE_TABLES and factor_for(candidate, p)]
-        meanings = {modern[0] if (modern := meaning(p)) else -p.code: p for p in matched}
-        if len(meanings) > 1:
-            listed = sorted(f"{p.mnemonic} (code {p.code} of {p.code_table})" for p in meanings.values())
-            raise UsageError(
-                f"'{name}' means different things in the selected records: {'; '.join(listed)}. "
-                "Use a name or code that tells them apart, or narrow the selection"
-            )
-        if matched:
-            return
+    meanings: dict[int, Parameter] = {}
+    for block in examples:
+        others = [
+            q for q in block.vectors if not any(is_called(q.parameter, n) for n in (name, error_base(name) or ""))
+        ]
+        for found in filter(None, (look_up(block, name), look_up(replace(block, vectors=others), name))):
+            stock = [q.parameter for q in found.quantities if q.parameter.code_table in CODE_TABLES]
+            meanings |= {modern[0] if (modern := meaning(p)) else -p.code: p for p in stock[:1]}
+    if len(meanings) > 1:
+        listed = sorted(f"{p.description} (code {p.code} of the table {p.code_table})" for p in meanings.values())
+        raise UsageError(
+            f"'{name}' means different things in the selected records: {'; '.join(listed)}. "
+            "Use a code or a name that tells them apart, or narrow the selection"
+        )
 
 
 def check_names(parameters: Sequence[str], filters: Sequence[str], held: Collection[Parameter]) -> None:
@@ -200,6 +203,6 @@ def check_names(parameters: Sequence[str], filters: Sequence[str], held: Collect
         if not subjects:
             raise _unknown(wanted.subject, held)
         for name in subjects[0][0]:
-            _check_one_meaning(name, held)
+            _check_one_meaning(name, examples)
         if not subjects[0][1].is_angle and any(low > high for low, high in wanted.ranges):
             raise UsageError(f"in the filter '{wanted.text}', the low end is above the high end. {_FORM}")

@@ -80,22 +80,21 @@ def meaning(parameter: Parameter) -> tuple[int, float] | None:
 
 
 def _stock(name: str, table: str) -> Parameter | None:
-    """The parameter that a name stands for: in `table` if it is there, else in the newest table that has it."""
+    """What a code means in `table`, or what a name means in the newest table that has it."""
     if name in _COLUMNS:
         return code_table(_MODERN)[_COLUMNS[name]]
-    own = [table] if table in CODE_TABLES else []
     if name.isascii() and name.isdigit():
-        return code_table((*own, _MODERN)[0]).get(int(name[:9]))
-    return next((_by_mnemonic(t)[name] for t in (*own, *reversed(CODE_TABLES)) if name in _by_mnemonic(t)), None)
+        return code_table(table if table in CODE_TABLES else _MODERN).get(int(name[:9]))
+    return next((_by_mnemonic(t)[name] for t in reversed(CODE_TABLES) if name in _by_mnemonic(t)), None)
 
 
-def _is_called(parameter: Parameter, name: str) -> bool:
+def is_called(parameter: Parameter, name: str) -> bool:
     return name in (parameter.mnemonic.lower(), str(parameter.code))
 
 
-def factor_for(name: str, parameter: Parameter) -> float | None:
+def _factor_for(name: str, parameter: Parameter) -> float | None:
     """What turns the parameter's values into those of the name; None if the name means something else."""
-    if _is_called(parameter, name):
+    if is_called(parameter, name):
         return 1.0
     stock = _stock(name, parameter.code_table)
     named, held = stock and meaning(stock), meaning(parameter)
@@ -104,10 +103,6 @@ def factor_for(name: str, parameter: Parameter) -> float | None:
     # What Madrigal 3 has dropped may still have two names in the older tables.
     other = translate(stock, parameter.code_table) if stock and parameter.code_table in CODE_TABLES else None
     return 1 / other.factor if other and other.parameter.code == parameter.code else None
-
-
-def is_stock_name(name: str) -> bool:
-    return _stock(name, _MODERN) is not None
 
 
 def error_base(name: str) -> str | None:
@@ -120,8 +115,8 @@ def error_base(name: str) -> str | None:
 def _stored(block: RecordBlock, name: str, of_error: bool) -> Found | None:
     for is_exact in (True, False):
         for by_row, quantities in ((True, block.vectors), (False, block.scalars)):
-            candidates = [q for q in quantities if _is_called(q.parameter, name)] if is_exact else quantities
-            matched = [(q, factor) for q in candidates if (factor := factor_for(name, q.parameter))]
+            candidates = [q for q in quantities if is_called(q.parameter, name)] if is_exact else quantities
+            matched = [(q, factor) for q in candidates if (factor := _factor_for(name, q.parameter))]
             if not matched:
                 continue
             values = np.full(len(matched[0][0].values), np.nan)
@@ -200,7 +195,7 @@ def look_up(block: RecordBlock, name: str) -> Found | None:
         if found or not base:
             return found
         # `dec` is a declination even in a block that holds `ec`; but the file's own `dne` is the error of its `ne`.
-        is_own = any(_is_called(q.parameter, base) for q in (*block.scalars, *block.vectors))
-        if is_stock_name(name) and not is_own:
+        is_own = any(is_called(q.parameter, base) for q in (*block.scalars, *block.vectors))
+        if _stock(name, _MODERN) and not is_own:
             return None
         return _stored(block, base, True) or _derived(block, base, True)

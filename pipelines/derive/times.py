@@ -7,7 +7,8 @@ from .samples import Samples, filled
 
 _DAY = 86400.0
 _CLOCKS = ("seconds", "hours", "hour_minute", "past_minute", "first_hour_minute", "first_past_minute")
-_CALENDAR = (*_CLOCKS, "hour", "minute", "second", "day", "month_day", "day_of_year")
+_DAYS = ("day", "month_day", "day_of_year")
+_CALENDAR = (*_CLOCKS, "hour", "minute", "second", *_DAYS)
 _UNIX = ("unix_start", "unix_end")
 _EARLIEST, _LATEST = -62135596800.0, 253370764800.0  # the years 1 and 9999, as Unix time
 
@@ -44,7 +45,7 @@ def _clock(samples: Samples) -> Floats | None:
     found = None
     for clock in (*order, minutes, hour, _from_hhmm(read("first_hour_minute"), read("first_past_minute"))):
         found = filled(found, clock)
-    return found
+    return None if found is None else np.where(np.abs(found) < 400 * _DAY, found, np.nan)
 
 
 def _midnight(year: Floats, month: Floats | float, day: Floats) -> Floats:
@@ -67,7 +68,8 @@ def _date(samples: Samples, middle: Times) -> Floats | None:
     own_year = middle.astype("datetime64[Y]").astype(np.int64) + 1970.0
     years_off = np.rint((_midnight(own_year, month, day) - unix_seconds(middle)) / (365.25 * _DAY))
     year = own_year - years_off
-    if (given := samples.values("year")) is not None:
+    # A 1-D year is that of the record's start, which a row may have left.
+    if samples.varies("year") and (given := samples.values("year")) is not None:
         given = np.where(given < 100, given + 100 * np.rint((own_year - given) / 100), given)
         year = np.where(np.isnan(given), year, given)
     return _midnight(year, month, day)
@@ -100,8 +102,9 @@ def _row_seconds(samples: Samples, middle: Times) -> Floats | None:
             found = filled(found, None if date is None else date + _DAY / 2)
         else:
             undated = _undated(samples, clock, start, end)
-            # A clock past 24 hours counts from some earlier midnight, which need not be that of the row's date.
-            dated = None if date is None else np.where((clock > _DAY) & (end - start < _DAY), undated, date + clock)
+            # The date need not be the row's if it is 1-D, or if the clock counts from some earlier midnight.
+            by_record = (end - start < _DAY) & ((clock > _DAY) | (not samples.varies(*_DAYS)))
+            dated = None if date is None else np.where(by_record, undated, date + clock)
             found = filled(found, filled(dated, undated))
     if (step := samples.values("row_step")) is not None:
         found = filled(found, start + samples.row_no() * step)
