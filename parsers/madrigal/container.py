@@ -94,9 +94,9 @@ class Container:
         """The first of some small tables that is there, with its fields named in lower case."""
         for path in paths:
             if (found := self._compound(path)) is not None:
-                if len(found) > _MOST_METADATA_ROWS:
-                    raise unexpected(f"/{path}", f"at most {_MOST_METADATA_ROWS:,} rows", f"{len(found):,}")
-                check_array_size(f"/{path}", len(found) * found.dtype.itemsize, self._limits)
+                if found.shape[0] > _MOST_METADATA_ROWS:
+                    raise unexpected(f"/{path}", f"at most {_MOST_METADATA_ROWS:,} rows", f"{found.shape[0]:,}")
+                check_array_size(f"/{path}", found.shape[0] * found.dtype.itemsize, self._limits)
                 with _reading(f"/{path}"):
                     names = [name.lower() for name in found.dtype.names]
                     return [dict(zip(names, row, strict=True)) for row in found[:].tolist()]
@@ -108,7 +108,7 @@ class Container:
     def _declared(self) -> dict[str, int] | None:
         """Each column's dimension. Madrigal 3 gives one row of them, and some earlier files one row a record."""
         found = self._compound(layout.RECORD_LAYOUT)
-        if found is None or not len(found):
+        if found is None or not found.shape[0]:
             return None
         with _reading(f"/{layout.RECORD_LAYOUT}"):
             rows = found[: max(1, 2**24 // found.dtype.itemsize)]
@@ -178,7 +178,7 @@ class Container:
         """The table's rows, about `n_bytes` at a time. At damage, all that can be read before it comes first."""
         table = self._compound(path)
         with _reading(f"/{path}"):
-            declared, stored, chunk = len(table), self._stored_rows(table), table.chunks[0] if table.chunks else 1
+            declared, stored, chunk = table.shape[0], self._stored_rows(table), table.chunks[0] if table.chunks else 1
         check_array_size(f"/{path}, one chunk", chunk * table.dtype.itemsize, self._limits)
         # HDF5 keeps some kB for each chunk of a read, and some files have one row a chunk.
         step = chunk * min(max(1, n_bytes // (table.dtype.itemsize * chunk)), 2000 if table.chunks else n_bytes)
