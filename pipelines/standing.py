@@ -178,7 +178,7 @@ def refresh(database: Database, standing: StandingExport, settings: Settings, fo
         raise
     except EmptySelection as error:
         kept = "the file from before is left as it is, since " if os.path.lexists(path) else ""
-        return StandingOutcome(path, Refresh.EMPTY, kept + str(error).partition("\n")[0])
+        return StandingOutcome(path, Refresh.EMPTY, kept + str(error).partition(". The database")[0])
     except IonodbError as error:
         return StandingOutcome(path, Refresh.FAILED, str(error))
     except OSError as error:

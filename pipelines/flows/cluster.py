@@ -19,6 +19,7 @@ from .configured import without_passwords
 from .steps import step
 
 _TASKS_IN_FLIGHT = 200  # thousands at once are known to unsettle a Prefect server
+_OUT_OF_REACH = ". Workers on other machines need a Prefect server that they can reach: set PREFECT_API_URL to one"
 
 
 def _unfit(batch: Batch, version: str, stamp: str) -> str | None:
@@ -67,7 +68,8 @@ class _Cluster:
         except IonodbError as error:
             self.faults.append(str(error))
         except Exception as error:
-            self.faults.append(without_passwords(f"a task could not be run: {type(error).__name__}: {error}"))
+            advice = _OUT_OF_REACH if "Failed to reach API" in str(error) else ""
+            self.faults.append(without_passwords(f"a task could not be run: {type(error).__name__}: {error}{advice}"))
         return []
 
     def load(self, batches: Sequence[Batch]) -> Iterator[tuple[Batch, list[Outcome]]]:

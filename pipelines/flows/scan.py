@@ -85,9 +85,10 @@ def _ingest(plan: Plan, report: ScanReport) -> None:
         )
     if len(news) > _MOST_TOLD:
         _tell(f"{len(news) - _MOST_TOLD:,} more rejections and warnings; see `ionodb status`", logging.WARNING)
-    counts = report.ingested.counts()
-    _tell("scanned: " + ", ".join(f"{counts[status]:,} {status}" for status in Status))
-    if rejected := sum(outcome.status is Status.REJECTED for outcome in news):
+    counts, rejected = report.ingested.counts(), sum(outcome.status is Status.REJECTED for outcome in news)
+    before = f" ({counts['rejected'] - rejected:,} of them before)" if counts["rejected"] > rejected else ""
+    _tell("scanned: " + ", ".join(f"{counts[status]:,} {status}" for status in Status) + before)
+    if rejected:
         report.faults.append(f"files newly rejected: {rejected:,}")
 
 

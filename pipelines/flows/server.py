@@ -35,9 +35,9 @@ class OwnServer:
         }
         self._password = os.environ.get("PREFECT_SERVER_API_AUTH_STRING")
         environment |= self.client_environment() | {
-            "PREFECT_SERVER_UI_API_URL": "/api",
+            "PREFECT_SERVER_UI_API_URL": self.api_url,
             "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": self.ui_url,
+            "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"{self.ui_url},http://localhost:{self._port}",
             "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
         }
         if self._password:
