@@ -66,8 +66,8 @@ def _read_note(output: Path) -> _Note:
     try:
         note = _Note(**json.loads(note_path(output).read_bytes()))
         outputs = {str(name): int(size) for name, size in note.outputs.items() if Path(name).name == name}
-        times = {"values_read_at": float(note.values_read_at), "reading_seconds": float(note.reading_seconds)}
-        return replace(note, outputs=outputs, **times)
+        times = (float(note.values_read_at), float(note.reading_seconds))
+        return _Note(note.definition, note.sources, note.values, *times, outputs)
     except (OSError, ValueError, TypeError, AttributeError):
         return _Note()
 
@@ -150,8 +150,10 @@ def _write(database: Database, standing: StandingExport, settings: Settings, not
     for name in {path.name, note_path(path).name, *note.outputs}:
         for left_by_a_crash in folder.glob(f".{glob.escape(name[:200])}.{'[0-9a-f]' * 8}.part"):
             left_by_a_crash.unlink(missing_ok=True)
-    options = {"format": standing.format, "headers": standing.headers, "overwrite": True, "settings": settings}
-    report = export(database, path, selection_of(standing), **options)  # type: ignore[arg-type]
+    selection, headers = selection_of(standing), standing.headers
+    report = export(
+        database, path, selection, format=standing.format, headers=headers, overwrite=True, settings=settings
+    )
     outputs = {written.name: written.stat().st_size for written in report.paths}
     for name in note.outputs.keys() - outputs.keys():  # of a format that writes several files
         (folder / name).unlink(missing_ok=True)

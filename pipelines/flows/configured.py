@@ -59,7 +59,7 @@ def api_url() -> str | None:
 
 def without_passwords(text: str) -> str:
     """With the user and password of any URL in it left out."""
-    return re.sub(r"(?<=://)[^\s/]*@", "", text)
+    return re.sub(r"(?<=://)[^\s/]*@|(?<=[?&])\w*password=[^&\s]*", "", text)
 
 
 def check_cluster(database: "Database", settings: "Settings") -> None:

@@ -16,7 +16,7 @@ write_export = step("write")(export)
 @flow("ionodb-export")
 def export_flow(database: Database, out: str | Path, selection: Selection, options: dict[str, Any]) -> ExportReport:
     """Write a selection to a file."""
-    report = write_export(database, out, selection, **options)
+    report: ExportReport = write_export(database, out, selection, **options)
     counts = {"data records": report.n_records, "headers": report.n_headers, "values that did not fit": report.unfit}
     publish("ionodb-export", "Export", counts, {"Files": [str(path) for path in report.paths], "Notes": report.notes})
     return report

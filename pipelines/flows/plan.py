@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 import socket
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -74,7 +75,7 @@ def _is_scanned(path: Path, plan: Plan) -> bool:
 def _check_export(plan: Plan, standing: StandingExport, key: Key) -> None:
     if _is_scanned(standing.path.parent, plan):
         raise wrong_setting(plan.config, (*key, "path"), "lies in an incoming folder, so it would be loaded again")
-    checks = {
+    checks: dict[str, Callable[[], object]] = {
         "format": lambda: choose_format(standing.path, standing.format),
         "start": lambda: standing.start is None or parse_time(standing.start),
         "end": lambda: selection_of(standing),

@@ -7,9 +7,9 @@ from functools import wraps
 from itertools import islice
 from typing import Any, ParamSpec, TypeVar, cast
 
-from prefect import Flow, Task
+from prefect import Flow, State, Task
 from prefect.cache_policies import NO_CACHE
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 from prefect.utilities.annotations import quote
 
 from ...config import VERSION
@@ -64,8 +64,8 @@ def flow(name: str, **options: Any) -> Callable[[Callable[P, R]], Flow[P, R]]:
             except IonodbError as error:
                 return Failed(message=described(str(error)), data=error)
 
-        settings = {"version": VERSION, "persist_result": False, "validate_parameters": False} | options
-        return cast(Flow[P, R], _DiscreetFlow(to_state, name=name, **settings))
+        options.setdefault("validate_parameters", False)
+        return cast(Flow[P, R], _DiscreetFlow(to_state, name=name, version=VERSION, persist_result=False, **options))
 
     return declare
 
