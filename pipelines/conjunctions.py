@@ -212,18 +212,16 @@ class _Finder:
         if not row_count(samples):
             return None
         approaches = track.approaches(geodesy.unit_vectors(samples["latitude"], samples["longitude"]))
-        measured_s = np.clip(approaches.seconds, samples["first_s"], samples["last_s"])
-        lag_s = np.abs(measured_s - approaches.seconds)
+        lag_s = np.abs(np.clip(approaches.seconds, samples["first_s"], samples["last_s"]) - approaches.seconds)
         matches = (approaches.distance_km <= self.search.distance_km) & (lag_s <= self.window.total_seconds())
         if not matches.any():
             return None
         closest = int(np.argmin(np.where(matches, approaches.distance_km, np.inf)))
         shown = _shown_sample(samples, approaches, lag_s, matches)
-        place = {name: samples[name][shown].item() for name in ("record_id", "row_no", "latitude", "longitude")}
+        place = {name: samples[name][shown].item() for name in ("record_id", "row_no", "time", "latitude", "longitude")}
         sample = place | self.ground.values(place["record_id"], place["row_no"])
         sample["altitude_km"] = _rounded(samples["altitude_km"][shown], 3)
         sample["distance_km"] = _rounded(approaches.distance_km[shown], 1)
-        sample["time"] = _moment(measured_s[shown])
         return _closest_approach(track, kinst, approaches, closest) | {f"ground_{n}": v for n, v in sample.items()}
 
     def _nearby(self, source: sa.FromClause, satellite: str, moment: datetime, *wanted: Any) -> list[sa.Row[Any]]:

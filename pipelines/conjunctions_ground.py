@@ -29,7 +29,7 @@ _SHOWN = ((plasma, (*_FITTED, "ne_uncorrected")), (neutrals, _WINDS))
 def site_direction(kinst: int) -> Floats | None:
     """The site as a list of one unit vector."""
     site = fixed_site(kinst)
-    return site and geodesy.unit_vectors(np.array([site.latitude]), np.array([site.longitude]))
+    return geodesy.unit_vectors(np.array([site.latitude]), np.array([site.longitude])) if site else None
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,8 @@ class Ground:
         return self.lowest_km is None and self.highest_km is None
 
     def _placed(self, table: sa.Table, start: datetime, end: datetime) -> list[sa.ColumnElement[bool]]:
-        conditions = [table.c.time.between(start, end), table.c.latitude.is_not(None), table.c.longitude.is_not(None)]
+        conditions: list[sa.ColumnElement[bool]] = [table.c.time.between(start, end)]
+        conditions += [table.c.latitude.is_not(None), table.c.longitude.is_not(None)]
         if self.lowest_km is not None:
             conditions.append(table.c.altitude_km >= self.lowest_km)
         if self.highest_km is not None:
@@ -65,37 +66,44 @@ class Ground:
     def _rows(self, table: sa.Table, *conditions: sa.ColumnElement[bool]) -> Columns:
         rank = sa.case((table.c.quality == "ok", 0), (table.c.quality == "assumed", 1), else_=2).label("rank")
         wanted = ("record_id", "row_no", "time", "latitude", "longitude", "altitude_km")
-        found = read_columns(self.connection, sa.select(*(table.c[name] for name in wanted), rank).where(*conditions))
-        seconds = unix_seconds(found.pop("time"))
-        return found | {"first_s": seconds, "last_s": seconds}
+        return read_columns(self.connection, sa.select(*(table.c[name] for name in wanted), rank).where(*conditions))
 
     def _records(self, kinst: int, groups: Sequence[sa.Row[Any]], start: datetime, end: datetime) -> Columns:
-        site, entries = fixed_site(kinst), record_entries.c
-        file_ids = sorted(
-            {g.file_id for g in groups if g.kinst == kinst and g.start_time <= end and g.end_time >= start}
-        )
-        if site is None or not file_ids or not self._any_altitude:
-            return {}
-        statement = sa.select(entries.record_id, entries.start_time, entries.end_time).where(
-            entries.kinst == kinst, entries.start_time <= end, entries.end_time >= start
-        )
-        found = concatenate(
-            [read_columns(self.connection, statement.where(entries.file_id.in_(ids))) for ids in in_pieces(file_ids)]
-        )
-        same = {"row_no": -1, "latitude": site.latitude, "longitude": site.longitude, "altitude_km": np.nan, "rank": 0}
-        times = {"first_s": unix_seconds(found["start_time"]), "last_s": unix_seconds(found["end_time"])}
-        return {"record_id": found["record_id"], **times, **{n: np.full(row_count(found), v) for n, v in same.items()}}
+        """Those that overlap a period, in order of id."""
+        entries = record_entries.c
+        file_ids = {g.file_id for g in groups if g.kinst == kinst and g.start_time <= end and g.end_time >= start}
+        statement = sa.select(entries.record_id, entries.start_time, entries.end_time).order_by(entries.record_id)
+        statement = statement.where(entries.kinst == kinst, entries.start_time <= end, entries.end_time >= start)
+        pieces = list(in_pieces(sorted(file_ids))) or [[]]
+        return concatenate([read_columns(self.connection, statement.where(entries.file_id.in_(ids))) for ids in pieces])
 
     def samples(self, kinst: int, groups: Sequence[sa.Row[Any]], start: datetime, end: datetime) -> Columns:
-        """An instrument's fitted samples; failing those its power profiles; failing those its records, at its site."""
+        """An instrument's fitted samples; failing those its power profiles; failing those its records, at its site.
+
+        Each was measured from `first_s` to `last_s`: at its row's own time, or else throughout its record.
+        """
+        records = self._records(kinst, groups, start, end)
+        if not row_count(records):
+            return {}
+        records["time"] = records["start_time"] + (records["end_time"] - records["start_time"]) // 2
+        period = min(start, records["time"].min().item()), max(end, records["time"].max().item())
 
         def rows(table: sa.Table, *more: sa.ColumnElement[bool]) -> Columns:
-            return self._rows(table, table.c.kinst == kinst, *self._placed(table, start, end), *more)
+            found = self._rows(table, table.c.kinst == kinst, *self._placed(table, *period), *more)
+            wanted = np.isin(found["record_id"], records["record_id"])
+            return {name: array[wanted] for name, array in found.items()}
 
         found = concatenate([rows(plasma, sa.or_(*(plasma.c[name].is_not(None) for name in _FITTED))), rows(neutrals)])
         if not row_count(found):
             found = rows(plasma)
-        return found if row_count(found) else self._records(kinst, groups, start, end)
+        if not row_count(found) and self._any_altitude and (site := fixed_site(kinst)):
+            same = {"row_no": -1, "latitude": site.latitude, "longitude": site.longitude, "altitude_km": np.nan}
+            found = records | {name: np.full(row_count(records), cell) for name, cell in (same | {"rank": 0}).items()}
+        owner = np.searchsorted(records["record_id"], found["record_id"])
+        has_row_times = np.isin(owner, owner[found["time"] != records["time"][owner]])
+        for name, bound in (("first_s", "start_time"), ("last_s", "end_time")):
+            found[name] = unix_seconds(np.where(has_row_times, found["time"], records[bound][owner]))
+        return found
 
     def values(self, record_id: int, row_no: int) -> dict[str, Any]:
         """One sample's quantities with their errors, and its quality."""

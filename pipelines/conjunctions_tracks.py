@@ -100,7 +100,7 @@ class Track:
 
 
 def _view(name: str, *more: sa.ColumnClause[Any]) -> sa.TableClause:
-    kinds = (sa.Text(), UtcTime(), sa.Double(), sa.Double(), sa.Double())
+    kinds: tuple[Any, ...] = (sa.Text(), UtcTime(), sa.Double(), sa.Double(), sa.Double())
     return sa.table(name, *(sa.column(column, kind) for column, kind in zip(_POINT, kinds, strict=True)), *more)
 
 

@@ -1,7 +1,7 @@
 """What a name that a user types means in a block: a stored parameter, its error, or something derived."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -31,7 +31,8 @@ _ANGLES = frozenset((130, 132, 133, 156, 170))
 
 def _steps(times: Times, step: str, within: str) -> Floats:
     """How many whole steps lie between the start of the larger unit and each time."""
-    return (times.astype(f"datetime64[{step}]") - times.astype(f"datetime64[{within}]")).astype(np.float64)
+    steps: Floats = (times.astype(f"datetime64[{step}]") - times.astype(f"datetime64[{within}]")).astype(np.float64)
+    return steps
 
 
 _OF_TIME: Mapping[str, Callable[[Times], Floats]] = {
@@ -76,7 +77,7 @@ def _by_mnemonic(table: str) -> Mapping[str, Parameter]:
 def meaning(parameter: Parameter) -> tuple[int, float] | None:
     """Its code in Madrigal 3, by which the tables are compared, and the factor to that code's unit."""
     found = translate(parameter, _MODERN)
-    return found and (found.parameter.duplicate_of or found.parameter.code, found.factor)
+    return (found.parameter.duplicate_of or found.parameter.code, found.factor) if found else None
 
 
 def _stock(name: str, table: str) -> Parameter | None:
@@ -146,7 +147,7 @@ def _derived_quantity(block: RecordBlock, parameter: Parameter) -> tuple[Quantit
     if code in _PLASMA:
         samples = _samples(block, *PLASMA_INPUTS)
         estimate = plasma_quantities(samples).get(_PLASMA[code])
-        return estimate and (_as_quantity(parameter, estimate), samples.by_row)
+        return (_as_quantity(parameter, estimate), samples.by_row) if estimate else None
     if code in _PLACES:
         samples = _samples(block, *POSITION_INPUTS)
         values = getattr(sample_positions(samples), _PLACES[code])
@@ -162,7 +163,7 @@ def _derived(block: RecordBlock, name: str, of_error: bool) -> Found | None:
     if name in _WINDS:
         samples = _samples(block, *NEUTRAL_INPUTS)
         wind = neutral_quantities(samples).get(name)
-        return wind and Found(wind.error if of_error else wind.value, samples.by_row)
+        return Found(wind.error if of_error else wind.value, samples.by_row) if wind else None
     held = [quantity.parameter for quantity in (*block.scalars, *block.vectors)]
     table = next((parameter.code_table for parameter in held if parameter.code_table in CODE_TABLES), _MODERN)
     stock = _stock(name, table)
@@ -174,8 +175,8 @@ def _derived(block: RecordBlock, name: str, of_error: bool) -> Found | None:
     quantity, by_row = derived
     values = quantity.errors if of_error else quantity.values
     is_free = all(other.code != quantity.parameter.code for other in held)  # a site may use the code for its own ends
-    found = None if values is None else Found(values, by_row, (quantity,) if is_free else ())
-    return found and replace(found, is_angle=quantity.parameter.code in _ANGLES)
+    shown = (quantity,) if is_free else ()
+    return None if values is None else Found(values, by_row, shown, quantity.parameter.code in _ANGLES)
 
 
 def _of_record(block: RecordBlock, name: str) -> Found | None:

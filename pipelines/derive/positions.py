@@ -46,7 +46,7 @@ def _site(samples: Samples) -> geodesy.Triple | None:
     if is_satellite(samples.block.kinst):
         return None
     known = fixed_site(samples.block.kinst)
-    listed = (known.latitude, known.longitude, known.altitude_km or 0.0) if known else (np.nan, np.nan, 0.0)
+    listed = np.array((known.latitude, known.longitude, known.altitude_km or 0) if known else (None, None, 0), float)
     found = []
     for name, default in zip(_SITE, listed, strict=True):
         given = samples.values(name)

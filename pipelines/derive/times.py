@@ -65,7 +65,7 @@ def _date(samples: Samples, middle: Times) -> Floats | None:
         month, day = month_day // 100, month_day % 100
     if month is None or day is None:
         return None
-    own_year = middle.astype("datetime64[Y]").astype(np.int64) + 1970.0
+    own_year: Floats = middle.astype("datetime64[Y]").astype(np.float64) + 1970
     years_off = np.rint((_midnight(own_year, month, day) - unix_seconds(middle)) / (365.25 * _DAY))
     year = own_year - years_off
     # A 1-D year is that of the record's start, which a row may have left.
