@@ -1,7 +1,7 @@
 """Cutting a Phase II file into minutes. Every byte is part of a minute or of the fill that follows one."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import IO
@@ -69,22 +69,31 @@ def _no_minute(data: bytes, offset: int, number: int) -> FormatError:
     return unexpected(f"byte {offset} (record {number})", wanted, ascii(data[:5].decode("latin-1")))
 
 
-def _fill_length(ahead: bytes, at_end: bool, minute: bytes, product: Product, in_run: int) -> int | None:
-    """How many of the bytes after a minute are fill. None if they are damage.
+def _next_minute(ahead: bytes) -> int | None:
+    for found in _MINUTE_START.finditer(ahead):
+        head = ahead[found.start() :][:COUNT_OFFSET]
+        # An id may be padded in front, as fill is: then only the date tells where the minute begins.
+        if identify(head[:ID_BYTES]) and (head.startswith(b"F") or signs_of_a_minute(head) == 3):
+            return found.start()
+    return None
+
+
+def _fill_length(ahead: bytes, minute: bytes, unused: int) -> int:
+    """How many of the bytes after a minute are fill, given how many of its record are unused.
 
     The document does not say what dummy fill holds. One repeated byte is fill wherever it stands. Anything else must
     complete the last record of a day, and must not resemble a minute.
     """
-    starts = (found.start() for found in _MINUTE_START.finditer(ahead))
-    candidates = [start for start in starts if signs_of_a_minute(ahead[start : start + COUNT_OFFSET]) == 3]
-    length = candidates[0] if candidates else len(ahead)
-    if not ahead[:length].strip(ahead[:1]):
-        return length if candidates or at_end else length - COUNT_OFFSET
-    slots, left_over = divmod(length, product.minute_bytes)
-    if left_over or slots != -in_run % product.minutes_per_record or ahead[length:][: _DAY.stop] == minute[: _DAY.stop]:
-        return None
-    heads = (ahead[start : start + COUNT_OFFSET] for start in range(0, length, product.minute_bytes))
-    return None if any(map(signs_of_a_minute, heads)) else length
+    following = _next_minute(ahead)
+    length = len(ahead) if following is None else following
+    repeated = len(ahead) - len(ahead.lstrip(ahead[:1]))
+    if repeated >= length:
+        return length - COUNT_OFFSET if length == _LOOK_AHEAD else length
+    if repeated >= unused:
+        return unused
+    heads = (ahead[start : start + COUNT_OFFSET] for start in range(0, unused, len(minute)))
+    ends_day = length == unused and ahead[length:][: _DAY.stop] != minute[: _DAY.stop]
+    return unused if ends_day and not any(map(signs_of_a_minute, heads)) else 0
 
 
 class _Window:
@@ -106,17 +115,31 @@ class _Window:
         return data
 
 
-def _take_fill(window: _Window, minute: bytes, product: Product, in_run: int, warn: Warn) -> bytes:
-    start, parts = window.offset, []
+def _left_over_length(window: _Window, run: Sequence[bytes], product: Product) -> int:
+    """A writer that does not clear its buffer completes a short record with the end of the record before."""
+    unused = -len(run) % product.minutes_per_record
+    earlier = run[-product.minutes_per_record :][:unused]
+    if len(run) < product.minutes_per_record or not earlier or earlier[0] == run[-1]:
+        return 0
+    length = unused * product.minute_bytes
+    return length if window.peek(product.minute_bytes) == earlier[0] and window.peek(length) == b"".join(earlier) else 0
+
+
+def _take_fill(window: _Window, run: Sequence[bytes], product: Product, warn: Warn) -> bytes:
+    """`run` holds the day's latest minutes, from the start of a record."""
+    start, minute = window.offset, run[-1]
+    parts = [window.take(_left_over_length(window, run, product))]
     while (ids := window.peek(ID_BYTES)) and not identify(ids) and window.offset - start < _READ_BYTES:
-        ahead = window.peek(_LOOK_AHEAD)
-        length = _fill_length(ahead, len(ahead) < _LOOK_AHEAD, minute, product, in_run)
-        if not length or (length < ID_BYTES and ahead[:1] == b"F"):
+        unused = -len(run) % product.minutes_per_record * product.minute_bytes if window.offset == start else 0
+        length = _fill_length(window.peek(_LOOK_AHEAD), minute, unused)
+        if not length or (length < ID_BYTES and ids.startswith(b"F")):
             break
         parts.append(window.take(length))
     fill = b"".join(parts)
     if fill.strip(fill[:1]):
-        warn(f"byte {start}: {len(fill):,} bytes that hold no minute were taken as the dummy fill of a short record")
+        warn(
+            f"byte {start}: {len(fill):,} bytes that hold no new minute were taken as the dummy fill of a short record"
+        )
     elif len(fill) >= product.minute_bytes and window.peek(_DAY.stop) == minute[: _DAY.stop]:
         warn(f"byte {start}: {len(fill):,} bytes of fill stand within a day; minutes may have been lost there")
     return fill
@@ -124,7 +147,8 @@ def _take_fill(window: _Window, minute: bytes, product: Product, in_run: int, wa
 
 def cut_minutes(stream: IO[bytes], warn: Warn) -> Iterator[Cut]:
     window = _Window(stream)
-    number, in_run, run_start = 0, 0, b""
+    number = 0
+    run: list[bytes] = []
     while ids := window.peek(ID_BYTES):
         offset = window.offset
         if not (identity := identify(ids)):
@@ -134,7 +158,11 @@ def cut_minutes(stream: IO[bytes], warn: Warn) -> Iterator[Cut]:
         if len(minute) < product.minute_bytes:
             wanted = f"a {identity[1]} minute of {product.minute_bytes:,} bytes"
             raise unexpected(f"byte {offset} (record {number})", wanted, f"the end of the file after {len(minute):,}")
-        in_run, run_start = in_run + 1 if minute[: _DAY.stop] == run_start else 1, minute[: _DAY.stop]
-        fill = b"" if identify(window.peek(ID_BYTES)) else _take_fill(window, minute, product, in_run, warn)
+        if run and run[-1][: _DAY.stop] != minute[: _DAY.stop]:
+            run = []
+        elif len(run) == 2 * product.minutes_per_record:
+            del run[: product.minutes_per_record]
+        run.append(minute)
+        fill = _take_fill(window, run, product, warn)
         yield Cut(number, offset, *identity, minute, fill)
-        number, in_run = number + 1, 0 if fill else in_run
+        number, run = number + 1, [] if fill else run

@@ -9,13 +9,12 @@ from ...parsers.ssies.channels import CHANNEL_WORDS, FRAME_WORDS
 from ...parsers.ssies.minutes import MINUTE, SECOND, Phase1Minutes, Phase2Minutes
 from ...parsers.ssies.phase1 import write_phase1
 from ...parsers.ssies.phase2 import write_phase2
+from ...parsers.ssies.phase2_layout import PRODUCTS
 from ...parsers.ssies.words import Form
 from ..derive.geodesy import latitude_longitude, unit_vectors, wrap_longitude
 
 FLIGHT = 8
 OVERHEAD = np.datetime64("1989-03-13T12:00", "us")
-SET_SECONDS = {"DM": 1, "SM": 1, "RPATEX": 4, "ELEC": 4, "MICRO": 4}
-"""How often each product has a set."""
 
 _FILE_NAMES = {"DM": "dm", "SM": "sm", "RPATEX": "rp", "ELEC": "ep", "MICRO": "mp"}
 _PERIOD_S, _SIDEREAL_DAY_S, _INCLINATION = 6114, 86_164, np.radians(98.8)
@@ -117,7 +116,8 @@ def _sets(data_id: str, seconds: Floats) -> dict[str, Floats]:
 
 
 def phase2_minutes(data_id: str, time: Times) -> Phase2Minutes:
-    second = np.arange(0, 60, SET_SECONDS[data_id], dtype=np.float64)
+    """Minutes with as many sets as the product holds."""
+    second = np.arange(0, 60, 60 // PRODUCTS[data_id].most_sets, dtype=np.float64)
     seconds = (((time - OVERHEAD) / SECOND)[:, None] + second).ravel()
     sets = _sets(data_id, seconds) | {"second": np.tile(second, len(time))}
     return Phase2Minutes(FLIGHT, time, ephemeris(time), data_id, np.full(len(time), len(second)), sets)
