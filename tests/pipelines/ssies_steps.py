@@ -48,4 +48,5 @@ class Bench:
 
 
 def assert_has(row, **expected):
-    assert {name: row[name] for name in expected} == pytest.approx(expected, rel=1e-9)
+    near = {name: pytest.approx(v, rel=1e-9) if isinstance(v, int | float) else v for name, v in expected.items()}
+    assert {name: row[name] for name in expected} == near

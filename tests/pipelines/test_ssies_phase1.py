@@ -115,7 +115,7 @@ def test_a_selection_is_packed_anew(loaded):
 
 
 def test_an_empty_interval_says_what_there_is(loaded):
-    with pytest.raises(IonodbError, match="no telemetry of F9.*F10 from 1988-02-29 23:41:00 to .*; F8 from"):
+    with pytest.raises(IonodbError, match=r"no telemetry of F9.*F10 from 1988-02-29 23:41:00 to .*; F8 from"):
         telemetry(loaded, "f09")
     with pytest.raises(UsageError, match="such as F8"):
         telemetry(loaded, "ISIS-2")
