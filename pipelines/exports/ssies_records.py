@@ -37,8 +37,7 @@ def _selected_minutes(job: ExportJob, source: SourceFile) -> Columns:
     statement = sa.select(key, *(minutes.c[name] for name in ("satellite", "time", "product", "origin")))
     statement = statement.where(key.between(first, first + RECORDS_PER_FILE - 1)).order_by(key)
     rows = read_columns(job.selected.connection, statement)
-    chosen = [page["record_id"] for page in job.selected._pages([source])]
-    return take(rows, np.flatnonzero(np.isin(rows["record_id"], np.concatenate([[-1], *chosen]))))
+    return take(rows, np.flatnonzero(np.isin(rows["record_id"], job.selected.record_ids(source))))
 
 
 def list_minutes(job: ExportJob, phase1: bool) -> list[Listed]:

@@ -136,15 +136,15 @@ class Normaliser:
                 self.oddities.count(what, sets["after_h_plus"], source.number[owner])
             yield from self._items(minutes, source, product, minutes.data_id, minutes.n_sets, sets | positions.columns)
 
-    def _segment_numbers(self, minutes: Minutes) -> tuple[list[Segment], Integers]:
+    def _segment_numbers(self, minutes: Minutes, title: str) -> tuple[list[Segment], Integers]:
         days, day_of = np.unique(minutes.time.astype("datetime64[D]"), return_inverse=True)
         new, numbers = [], []
         for day in days:
             key = (minutes.flight, int(day.astype(np.int64)))
             if key not in self._segments:
                 self._segments[key] = len(self._segments)
-                name = f"DMSP F{minutes.flight} SSIES {day}"
-                new.append(Segment(self._segments[key], KINST, name, f"ssies F{minutes.flight}", _MAX_GAP_S))
+                name = f"DMSP F{minutes.flight} {title} {day}"
+                new.append(Segment(self._segments[key], KINST, name, f"F{minutes.flight} {title}", _MAX_GAP_S))
             numbers.append(self._segments[key])
         return new, np.array(numbers)[day_of]
 
@@ -154,7 +154,8 @@ class Normaliser:
         count, origin = len(minutes), DERIVED if data_id == OWN_RPA_ID else self.origin
         midnight = np.repeat(minutes.time.astype("datetime64[D]"), n_sets)
         sets = {**given, "second_of_day": (given["time"] - midnight) / SECOND}
-        new_segments, segment = self._segment_numbers(minutes)
+        title = "SSIES" + " telemetry" * (data_id == PHASE1) + " (ionodb)" * (self.origin == DERIVED)
+        new_segments, segment = self._segment_numbers(minutes, title)
         yield from new_segments
         block = RecordBlock(
             KINST,

@@ -223,4 +223,5 @@ def test_both_phases_share_a_minute(bench):
     bench.load(packed(record([one([0]), one([0], IM=42)])), "one.dat")
     bench.load(minute("SM", [sm(0)], spacecraft="F8", year=38, jday=60, hour=23, min=41), "two.dat")
     assert bench.column("latitude", "satellite_minutes ORDER BY time") == [69.6, -65.4]
-    assert len(bench.rows("experiments")) == 1
+    names = bench.column("name", "experiments ORDER BY id")
+    assert names == ["DMSP F8 SSIES telemetry 1988-02-29", "DMSP F8 SSIES 1988-02-29"]
