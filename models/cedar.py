@@ -30,14 +30,15 @@ _FRAME = "CASE w.word " + " ".join(f"WHEN {word} THEN '{name}'" for word, name i
 VIEWS = [
     View(
         "cedar_frames",
-        "Where a rotation angle (code 1010 or 1020) names a frame instead of an angle. `measurements` has no number there.",
+        "Where a rotation angle (code 1010 or 1020) names a frame instead. `measurements` has no number there.",
         [
             *shown("r", core.record_entries, "file_id", "record_id", "record_no", "kinst", "kindat", "start_time"),
             *shown("w", cedar_words, "row_no", "code", "word"),
             ViewColumn("frame", _FRAME, "`centred dipole`, `local magnetic`, `L shell` or `apex`; NULL if unassigned"),
         ],
         "cedar_words w JOIN record_entries r ON r.record_id = w.record_id "
-        "WHERE w.code IN (1010, 1020) AND w.word BETWEEN -32766 AND -32701 AND NOT EXISTS (SELECT 1 FROM record_values v "
+        "WHERE w.code IN (1010, 1020) AND w.word BETWEEN -32766 AND -32701 "
+        "AND NOT EXISTS (SELECT 1 FROM record_values v "
         "WHERE v.record_id = w.record_id AND v.row_no = w.row_no AND v.code = w.code AND v.value IS NOT NULL)",
     )
 ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import unexpected
 from ..records import Integers
-from .fields import FIELD_BYTES, FIELDS_A_LINE, Lines, read_fields
+from .fields import FIELD_BYTES, FIELDS_A_LINE, Lines, lines_for, read_fields
 from .lines import Dress, read_lines
 from .records import (
     BINARY_KREC,
@@ -38,10 +38,6 @@ from .records import (
 _PROLOGUE_EXPECTED = "a prologue: 12 to 20 six-character numbers (16 or more for data), the second 1101, 2101 or 3101"
 _NUMBER = re.compile(r" *[+-]?\d+", re.ASCII)
 _LONGEST_RECORD_BYTES = 2**24
-
-
-def lines_for(fields: Integers) -> Integers:
-    return -(-fields // FIELDS_A_LINE)
 
 
 def _quoted(lines: Lines, index: int) -> str:

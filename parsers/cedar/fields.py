@@ -19,6 +19,10 @@ _NOT_A_NUMBER, _BLANK = 0, 2
 _BLANKS = int.from_bytes(b" " * 8)
 
 
+def lines_for(fields: Integers) -> Integers:
+    return -(-fields // FIELDS_A_LINE)
+
+
 @cache
 def _tables() -> tuple[list[NDArray[np.int32]], NDArray[np.int8]]:
     """What each of the three pairs adds; and for each three shapes, the sign, or what else the field is."""

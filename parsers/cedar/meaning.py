@@ -115,10 +115,8 @@ def _parameter(code: int, card: CodeCard | None, tables: Sequence[str], forced: 
     if agreeing := [entry for entry in entries[: 1 if forced else None] if _agrees(card, entry)]:
         return agreeing[0], None
     used = entries[0]
-    return used, (
-        f"the header gives code {code} a scale of {card.scale:g} {card.unit}".rstrip()
-        + f", but it is no site code, so that of the {used.code_table} table is used: {used.scale:g} {used.unit}".rstrip()
-    )
+    said, fixed = (f"{source.scale:g} {source.unit}".rstrip() for source in (card, used))
+    return used, f"the header scales code {code} by {said}, but it is no site code: {used.code_table}'s {fixed} is used"
 
 
 def _doubts(parameters: Mapping[int, Parameter], cards: Cards, table: str, rivals: Sequence[str]) -> Iterator[str]:

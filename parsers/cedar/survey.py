@@ -216,7 +216,7 @@ class Survey:
         return self._experiment_number(Experiment(kinst, None, f"{_short_name(kinst)} {day}"))
 
     def experiments_of(self, kinst: int, numbers: Integers, times: Times) -> Integers:
-        """Each record's place in `experiments`, which grows by one for an instrument whose records no catalogue holds."""
+        """Each record's place in `experiments`, which gains one for each instrument that lacks a catalogue."""
         found = self._catalogued(kinst, numbers, times)
         if (found < 0).any():
             found[found < 0] = self._uncatalogued(kinst)
