@@ -1,0 +1,88 @@
+"""An hour of all instruments in an altitude band, out of 10 million rows of `plasma`.
+
+The rows are derived from made-up records, and written by the loader's own bulk path, a day of one instrument at a time.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+
+import ionodb
+from benchmarks.harness import Result, best_seconds, postgresql
+from ionodb.config.codes import code_table
+from ionodb.models.base import RECORDS_PER_FILE
+from ionodb.models.bulk import insert_columns
+from ionodb.models.columns import as_columns
+from ionodb.models.engines import Database, transaction
+from ionodb.models.quantities import plasma
+from ionodb.parsers.records import Quantity, RecordBlock
+from ionodb.pipelines.database import writing
+from ionodb.pipelines.derive.rows import derived_rows
+
+RADARS = (10, 20, 31, 61, 72, 80, 95)
+DAYS, RECORDS_A_DAY, GATES = 25, 1440, 40
+FIRST_DAY = datetime(2021, 3, 1)
+QUERY = "SELECT * FROM plasma WHERE time >= :start AND time < :end AND altitude_km BETWEEN 250 AND 350"
+RANGES_KM = 90.0 + 15 * np.arange(GATES)
+IN_BAND = len(RADARS) * 60 * np.count_nonzero((RANGES_KM > 250) & (RANGES_KM < 350))
+
+
+def _days() -> Iterator[RecordBlock]:
+    """One radar's days after another's, as an archive is loaded, so that any hour lies in seven distant places."""
+    codes, random, count = code_table("madrigal3"), np.random.default_rng(0), RECORDS_A_DAY * GATES
+    minute = np.timedelta64(1, "m")
+    for number in range(len(RADARS) * DAYS):
+        start = np.datetime64(FIRST_DAY + timedelta(number % DAYS), "us") + np.arange(RECORDS_A_DAY) * minute
+        pointing = [Quantity(codes[code], np.full(RECORDS_A_DAY, angle)) for code, angle in ((130, 180.0), (140, 88.0))]
+        gates = [Quantity(codes[120], np.tile(RANGES_KM, RECORDS_A_DAY))]
+        for code, low, high in ((510, 1e10, 1e12), (550, 500, 2000), (570, 1, 3), (580, -300, 300)):
+            values = random.uniform(low, high, count)
+            gates.append(Quantity(codes[code], values, np.abs(values) / 20))
+        ids = (number + 1) * RECORDS_PER_FILE + np.arange(RECORDS_A_DAY)
+        n_rows = np.full(RECORDS_A_DAY, GATES)
+        yield RecordBlock(RADARS[number // DAYS], 1, ids, start, start + minute, n_rows, pointing, gates)
+
+
+def _fill(target: str) -> int:
+    written = 0
+    with writing(Database(target)) as connection:
+        for block in _days():
+            for rows in derived_rows(block):
+                columns = as_columns(plasma, {**rows.columns, "file_id": rows.columns["record_id"] // RECORDS_PER_FILE})
+                with transaction(connection):
+                    insert_columns(connection, plasma, columns)
+                written += len(columns["time"])
+    return written
+
+
+def _measure(engine: str, target: str) -> Result:
+    written, archive = _fill(target), ionodb.open(target)
+
+    def ask(hour: int) -> None:
+        start = FIRST_DAY + timedelta(hours=hour)
+        found = len(archive.query(QUERY, start=start, end=start + timedelta(hours=1)))
+        if found != IN_BAND:
+            raise RuntimeError(f"{engine} gave {found} rows, not {IN_BAND}")
+
+    ask(0)  # imports pandas
+    # Each hour is asked for once, so that no engine answers from the pages of the last query.
+    seconds = [best_seconds(lambda hour=hour: ask(hour), repeats=1) for hour in range(13, DAYS * 24, 67)]
+    detail = (
+        f"{IN_BAND:,} of {written:,} rows, from connecting to DataFrame; "
+        f"median of {len(seconds)} hours, slowest {max(seconds) * 1e3:.0f} ms"
+    )
+    work = f"An hour of plasma in an altitude band, {engine}"
+    return Result(work, float(np.median(seconds)) * 1e3, "ms", at_most=100, detail=detail)
+
+
+def run(folder: Path) -> list[Result]:
+    results = []
+    for engine in ("SQLite", "DuckDB"):
+        path = folder / f"plasma.{engine.lower()}"
+        results.append(_measure(engine, str(path)))
+        path.unlink()
+    with postgresql() as create:
+        results.append(_measure("PostgreSQL", create("plasma")))
+    return results
