@@ -1,0 +1,102 @@
+"""The 13 real Madrigal files against h5py: loaded, and exported again."""
+
+import h5py
+import numpy as np
+import pytest
+
+from ionodb.config.codes import code_table
+from ionodb.models.reading import read_numbers
+from ionodb.pipelines.database import reading
+from tests.helpers import ENGINES, load, rows
+from tests.madrigal_files import PROLOGUE, REAL_FILES, exported, read_listing, read_table
+
+CODES = {parameter.mnemonic: code for code, parameter in code_table("madrigal3").items()}
+ON_EVERY_ENGINE = ["MAD6400_2004-01-14_tau0_125@42m.hdf5", "jul20100519_esf.hdf5"]
+CASES = [(engine, name) for engine in ENGINES for name in (REAL_FILES if engine == ENGINES[0] else ON_EVERY_ENGINE)]
+WITH_ARRAYS = ["are970106g.001.hdf5", "jic950201g.001.hdf5", "mlh170814a.000.hdf5"]
+
+
+@pytest.fixture(scope="module", params=CASES, ids="-".join)
+def case(request, new_database, real_data, tmp_path_factory):
+    """A file, a database of it alone, and its export."""
+    engine, name = request.param
+    database, source = new_database(engine), real_data / "madrigal" / name
+    load(database, source)
+    report = exported(database, tmp_path_factory.mktemp("out") / "out.hdf5", sources=[name])
+    assert (len(report.paths), report.notes) == (1, [])
+    return source, database, report.paths[0]
+
+
+def test_every_value_equals_h5pys(case):
+    source, database, _ = case
+    table = read_table(source)
+    record = np.cumsum(np.r_[0, np.diff(table["recno"]) != 0])
+    first_row = np.flatnonzero(np.r_[True, np.diff(record) != 0])
+    mark = "CASE quality WHEN 'assumed' THEN -1 WHEN 'bad' THEN -2 ELSE error END"
+    with reading(database) as connection:
+        found = read_numbers(connection, ["record_no", "row_no", "code", "value", mark], "measurements")
+    record_no, row_no, code = (column.astype(int) for column in found[:3])
+    compared = 0
+    for name in set(table.dtype.names) - set(PROLOGUE):
+        own = code == CODES.get(name, CODES.get(name[1:]))
+        stored = found[3 if name in CODES else 4][own]
+        if (row_no[own] < 0).all():
+            rebuilt = np.full(len(first_row), np.nan)
+            rebuilt[record_no[own]] = stored
+            rebuilt = rebuilt[record]
+        else:
+            rebuilt = np.full(len(table), np.nan)
+            rebuilt[first_row[record_no[own]] + row_no[own]] = stored
+        np.testing.assert_array_equal(rebuilt, table[name], name)
+        compared += np.isfinite(rebuilt).sum()
+    assert compared > 50_000
+    starts = np.array([str(start) for (start,) in rows(database, "SELECT start_time FROM records ORDER BY id")], "M8[us]")
+    expected = table["ut1_unix" if "ut1_unix" in table.dtype.names else "ut1"][first_row]
+    np.testing.assert_array_equal(starts.astype(np.int64) / 1e6, expected)
+
+
+def test_hdf5_to_database_to_hdf5_keeps_every_value(case):
+    source, _, out = case
+    before, after = read_table(source), read_table(out)
+    assert list(after.dtype.names[:11]) == PROLOGUE
+    for name in before.dtype.names:
+        np.testing.assert_array_equal(after[name], before[name], name, strict=True)
+    if "ut1_unix" not in before.dtype.names:
+        assert (set(after["kinst"]), set(after["kindat"])) == ({840}, {1961})
+        return
+    assert after.dtype.names == before.dtype.names
+    for name in ("Data Parameters", "Experiment Notes", "Experiment Parameters"):
+        assert read_listing(out, f"Metadata/{name}") == read_listing(source, f"Metadata/{name}")
+    (declared,), (written,) = (read_listing(path, "Metadata/_record_layout") for path in (source, out))
+    changed = [name for name, *both in zip(before.dtype.names, declared, written, strict=True) if len(set(both)) > 1]
+    assert changed == (["fpi_dataqual", "dpm", "glon"] if source.name == "mlh980120g.002.hdf5" else [])
+
+
+def arrays_in(path):
+    found = {}
+    with h5py.File(path) as root:
+        root["Data/Array Layout"].visititems(
+            lambda name, node: found.update({name: node[:]}) if getattr(node, "dtype", "S") in ("f8", "i8") else None
+        )
+    return found
+
+
+def test_the_array_layout_equals_madrigals_or_else_the_table(case):
+    source, _, out = case
+    if source.name in WITH_ARRAYS:
+        theirs, ours = arrays_in(source), arrays_in(out)
+        assert len(theirs) > 20
+        assert ours.keys() == theirs.keys()
+        for name, array in theirs.items():
+            np.testing.assert_array_equal(ours[name], array, name)
+        return
+    table = read_table(out)
+    with h5py.File(out) as root:
+        assert ("Array Layout" in root["Data"]) == ("range" in table.dtype.names)
+        if "Data/Array Layout/range" in root:
+            group = root["Data/Array Layout"]
+            name = next(name for name in ("ne", "pop", "snl") if name in table.dtype.names)
+            array = group[f"2D Parameters/{name}"][:]
+            place = np.searchsorted(group["range"][:], table["range"]), (table["recno"] - table["recno"][0]).astype(int)
+            np.testing.assert_array_equal(array[place], table[name])
+            assert np.isfinite(array).sum() == np.isfinite(table[name]).sum() > 2000
