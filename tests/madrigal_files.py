@@ -91,5 +91,5 @@ def read_listing(path, name):
     return [tuple(cell.decode().rstrip() if isinstance(cell, bytes) else cell for cell in row) for row in rows]
 
 
-def exported(database, out, *, headers=True, **conditions):
-    return export(database, out, Selection(**conditions), headers=headers)
+def exported(database, out, *, format=None, headers=True, **conditions):
+    return export(database, out, Selection(**conditions), format=format, headers=headers)

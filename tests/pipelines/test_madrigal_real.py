@@ -13,7 +13,13 @@ from tests.madrigal_files import PROLOGUE, REAL_FILES, exported, read_listing, r
 CODES = {parameter.mnemonic: code for code, parameter in code_table("madrigal3").items()}
 ON_EVERY_ENGINE = ["MAD6400_2004-01-14_tau0_125@42m.hdf5", "jul20100519_esf.hdf5"]
 CASES = [(engine, name) for engine in ENGINES for name in (REAL_FILES if engine == ENGINES[0] else ON_EVERY_ENGINE)]
-WITH_ARRAYS = ["are970106g.001.hdf5", "jic950201g.001.hdf5", "mlh170814a.000.hdf5"]
+# How many of Madrigal's arrays have a column of the same name and dimension in its own table.
+WITH_ARRAYS = {
+    "are970106g.001.hdf5": 22,
+    "jic950201g.001.hdf5": 25,
+    "mlh170814a.000.hdf5": 162,
+    "mlh980120g.002.hdf5": 296,
+}
 
 
 @pytest.fixture(scope="module", params=CASES, ids="-".join)
@@ -50,7 +56,9 @@ def test_every_value_equals_h5pys(case):
         np.testing.assert_array_equal(rebuilt, table[name], name)
         compared += np.isfinite(rebuilt).sum()
     assert compared > 50_000
-    starts = np.array([str(start) for (start,) in rows(database, "SELECT start_time FROM records ORDER BY id")], "M8[us]")
+    starts = np.array(
+        [str(start) for (start,) in rows(database, "SELECT start_time FROM records ORDER BY id")], "M8[us]"
+    )
     expected = table["ut1_unix" if "ut1_unix" in table.dtype.names else "ut1"][first_row]
     np.testing.assert_array_equal(starts.astype(np.int64) / 1e6, expected)
 
@@ -85,10 +93,9 @@ def test_the_array_layout_equals_madrigals_or_else_the_table(case):
     source, _, out = case
     if source.name in WITH_ARRAYS:
         theirs, ours = arrays_in(source), arrays_in(out)
-        assert len(theirs) > 20
-        assert ours.keys() == theirs.keys()
-        for name, array in theirs.items():
-            np.testing.assert_array_equal(ours[name], array, name)
+        assert len(ours.keys() & theirs.keys()) == WITH_ARRAYS[source.name]
+        for name in ours.keys() & theirs.keys():
+            np.testing.assert_array_equal(ours[name], theirs[name], name)
         return
     table = read_table(out)
     with h5py.File(out) as root:

@@ -74,7 +74,11 @@ def test_units_sources_and_version_are_inside(profiles, tmp_path):
     schema = pyarrow.parquet.read_schema(paths["parquet"])
     assert (schema.field("dti").metadata[b"unit"], json.loads(schema.metadata[b"source_files"])) == (b"K", sources)
     attrs = pd.read_parquet(paths["parquet"]).attrs
-    assert (attrs["units"]["range"], attrs["ionodb_version"], attrs["selection"]) == ("km", VERSION, {"kindats": [6400]})
+    assert (attrs["units"]["range"], attrs["ionodb_version"], attrs["selection"]) == (
+        "km",
+        VERSION,
+        {"kindats": [6400]},
+    )
     with netCDF4.Dataset(paths["nc"]) as root:
         assert (root["ti"].units, root.ionodb_version, json.loads(root.source_files)) == ("K", VERSION, sources)
     with h5py.File(paths["hdf5"]) as root:
@@ -100,7 +104,9 @@ def test_the_arrays_of_netcdf_and_hdf5(profiles, tmp_path):
 
 def test_two_independent_parameters(sqlite_db, tmp_path):
     columns = {"gdlat": [60.0, 60, 61, 61], "glon": [10.0, 20, 20, 10], "tec": [1.0, 2, 3, 4]}
-    load(sqlite_db, write_file(tmp_path / "a.hdf5", [0, 0, 0, 1], columns, two_d=["tec"], independent=["gdlat", "glon"]))
+    load(
+        sqlite_db, write_file(tmp_path / "a.hdf5", [0, 0, 0, 1], columns, two_d=["tec"], independent=["gdlat", "glon"])
+    )
     expected = np.array([[[1, 2], [NAN, 3]], [[NAN, NAN], [4, NAN]]])
     equal(read_netcdf(exported(sqlite_db, tmp_path / "out.nc").paths[0])["tec"], expected)
     with h5py.File(exported(sqlite_db, tmp_path / "out.hdf5").paths[0]) as root:
@@ -108,7 +114,8 @@ def test_two_independent_parameters(sqlite_db, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("ranges", "reason"), [([100, 100, 300, 100, 300], "two rows at one value"), ([100, NAN, 300, 100, 300], "no value")]
+    ("ranges", "reason"),
+    [([100, 100, 300, 100, 300], "two rows at one value"), ([100, NAN, 300, 100, 300], "no value")],
 )
 def test_rows_that_fit_no_grid_are_not_lost(sqlite_db, tmp_path, ranges, reason):
     load(sqlite_db, write_profiles(tmp_path / "a.hdf5", range=np.array(ranges, float)))
@@ -253,7 +260,10 @@ def test_notes_and_experiment_parameters_follow_the_selection(db, tmp_path):
     execute(db, "UPDATE header_cards SET text = 'CPI     Bea' WHERE keyword = 'CPI'")
     (out,) = exported(db, tmp_path / "out.hdf5", filters=["kp=2:"]).paths
     with h5py.File(out) as root:
-        assert [line.rstrip() for (line,) in root["Metadata/Experiment Notes"][:].tolist()][1::2] == [b"CPI     Bea", notes[3]]
+        assert [line.rstrip() for (line,) in root["Metadata/Experiment Notes"][:].tolist()][1::2] == [
+            b"CPI     Bea",
+            notes[3],
+        ]
     stated = dict(read_listing(out, "Metadata/Experiment Parameters"))
     assert (stated["start time"], stated["instrument PI"]) == ("2021-03-10 12:01:00 UT", "Ann")
     assert (stated["instrument code(s)"], stated["instrument latitude"]) == ("72", "69.583")
