@@ -27,7 +27,7 @@ _NOT_DATA_NAME = re.compile(
     r"rst|log|html?|docx?|xlsx?|pptx?|od[tsp]|rtf|[ct]sv|json|xml|toml|ya?ml|ini|m|pyc?|sh|gup|md5|sha256|duckdb|nc)$",
     re.IGNORECASE,
 )
-_DATA_NAME = re.compile(r"\.(cbf|blk|unb|mad|asc|bin|dat|mat|cdf|h5|hdf5?|tar|tgz|zip|\d{3})$", re.IGNORECASE)
+_DATA_NAME = re.compile(r"\.(cbf|blk|unb|mad|asc|bin|dat|mat|cdf|h5|hdf5?|tar|tgz|zip|gz|bz2|xz|\d{3})$", re.IGNORECASE)
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
