@@ -121,7 +121,7 @@ def test_instruments_equal_the_reference_but_for_the_mended_positions(real_data)
         place = NOWHERE if (latitude, east) == (0, 0) else (latitude, east and (east + 180) % 360 - 180, altitude)
         assert (found.latitude, found.longitude, found.altitude_km) == pytest.approx(MOVED.get(found.kinst, place))
         names = [row[name].strip() for name in ("mnemonic", "name", "category")]
-        assert [found.mnemonic, found.name.replace("Indices", "Indicies"), found.category] == names
+        assert [found.mnemonic, found.name, found.category] == names
     assert len(listed) == 300
 
 
