@@ -16,10 +16,12 @@ $(BIN)/python:
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing ionodb into $(VENV); the first time takes a minute or two."
 	$(PIP) --editable .
+	@$(BIN)/python -m compileall -q api $(FOLDERS)
 	@touch $@
 
 $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable ".[dev]"
+	@$(BIN)/python -m compileall -q api $(FOLDERS)
 	@touch $@ $(VENV)/.installed
 
 demo: install

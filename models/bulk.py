@@ -36,10 +36,22 @@ def _slices(columns: Columns, step: int) -> Iterator[Columns]:
         yield {name: array[first : first + step] for name, array in columns.items()}
 
 
+def _time_texts(times: NDArray[np.datetime64]) -> NDArray[Any]:
+    """As `UtcTime` writes them. Each run of equal times is written once."""
+    changes = np.r_[True, times[1:] != times[:-1]]
+    distinct = times[changes]
+    texts = distinct.astype("S26")
+    letters = texts.view(np.uint8).reshape(-1, 26)
+    letters[:, 10] = ord(" ")
+    letters[distinct.view(np.int64) % 1_000_000 == 0, 19:] = 0
+    cells = np.array(list(map(bytes.decode, texts.tolist())), object)
+    cells[np.isnat(distinct)] = None
+    return cells.take(np.cumsum(changes) - 1)
+
+
 def _sqlite_cells(array: NDArray[Any]) -> list[Any]:
     if array.dtype.kind == "M":
-        distinct, index = np.unique(array, return_inverse=True)
-        array = np.array([time and time.isoformat(" ") for time in distinct.tolist()], object)[index]
+        array = _time_texts(array)
     return array.tolist()  # type: ignore[no-any-return]  # SQLite stores NaN as NULL
 
 

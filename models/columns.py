@@ -71,8 +71,21 @@ def _as_column(kind: sa.types.TypeEngine[Any], values: Any) -> NDArray[Any]:
     return array if array.dtype.kind == "i" and array.dtype.isnative else array.astype(np.int64)
 
 
+@cache
+def _ready_types(table: sa.Table) -> dict[str, np.dtype[Any]]:
+    """For the columns that have one, the type of an array that needs no change."""
+    ready = ((sa.Double, "f8"), (sa.Integer, "i8"), (UtcTime, "datetime64[us]"))
+    return {c.name: np.dtype(dtype) for c in table.c for kind, dtype in ready if isinstance(c.type, kind)}
+
+
 def as_columns(table: sa.Table, columns: Mapping[str, Any]) -> Columns:
-    made = {name: _as_column(table.c[name].type, values) for name, values in columns.items()}
+    ready = _ready_types(table)
+    made = {
+        name: values
+        if type(values) is np.ndarray and name in ready and values.dtype == ready[name]
+        else _as_column(table.c[name].type, values)
+        for name, values in columns.items()
+    }
     if len({array.shape for array in made.values()}) > 1:
         raise ValueError(f"the columns for {table.name} differ in shape: { {n: a.shape for n, a in made.items()} }")
     return made
@@ -82,6 +95,31 @@ def from_rows(table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> Columns:
     """Columns from a few rows, in which a name that is left out is NULL."""
     names = dict.fromkeys(name for row in rows for name in row)
     return as_columns(table, {name: [row.get(name) for row in rows] for name in names})
+
+
+Packed = tuple[list[str], list[tuple[list[str], Any]]]
+
+
+def pack(columns: Columns) -> Packed:
+    """For another process. Pickling costs by the array, so columns of one type travel as one string of bytes."""
+    alike: dict[np.dtype[Any], list[str]] = {}
+    for name, array in columns.items():
+        alike.setdefault(array.dtype, []).append(name)
+    return list(columns), [
+        (names, [columns[name] for name in names])
+        if dtype.hasobject or not dtype.itemsize
+        else (names, (dtype.str, b"".join([columns[name].tobytes() for name in names])))
+        for dtype, names in alike.items()
+    ]
+
+
+def unpack(packed: Packed) -> Columns:
+    order, groups = packed
+    columns: dict[str, Any] = dict.fromkeys(order)
+    for names, data in groups:
+        arrays = data if isinstance(data, list) else np.frombuffer(data[1], data[0]).reshape(len(names), -1)
+        columns.update(zip(names, arrays, strict=True))
+    return columns
 
 
 def row_count(columns: Columns) -> int:

@@ -5,8 +5,10 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Any
 
 from ..config.errors import IonodbError
+from ..models.columns import pack, unpack
 from ..parsers.errors import FormatError, NotData
 from .detect import detect, is_archive
 from .discover import Candidate, signature, unreadable
@@ -47,6 +49,12 @@ class Examined:
     @classmethod
     def of(cls, candidate: Candidate) -> "Examined":
         return cls(candidate.path, candidate.name, candidate.disk_path, candidate.signature)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"rows": [(table, pack(columns)) for table, columns in self.rows]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, rows=[(table, unpack(packed)) for table, packed in state["rows"]])
 
     def refuse(self, status: Status, message: str) -> "Examined":
         self.status, self.message, self.rows, self.stream = status, message, [], None

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import sqlalchemy as sa
 
@@ -31,11 +31,11 @@ class Layout:
     @classmethod
     def of(cls, block: RecordBlock) -> "Layout":
         columns = tuple(
-            LayoutColumn(quantity.parameter, dimension, quantity.errors is not None, quantity.texts is not None)
+            (quantity.parameter, dimension, quantity.errors is not None, quantity.texts is not None)
             for dimension, quantities in ((1, block.scalars), (2, block.vectors))
             for quantity in quantities
         )
-        return cls(columns, block.native)
+        return _shared_layout(columns, block.native)
 
     @cached_property
     def id(self) -> int:
@@ -44,6 +44,12 @@ class Layout:
             (c.parameter.code_table, int(c.parameter.code), c.dimension, c.has_error, c.has_text) for c in self.columns
         ]
         return int(hashlib.sha256(repr((named, self.native)).encode()).hexdigest()[:13], 16)
+
+
+@lru_cache(256)
+def _shared_layout(columns: tuple[tuple[Parameter, int, bool, bool], ...], native: str) -> Layout:
+    """One object for many small files, which is then hashed and pickled once."""
+    return Layout(tuple(LayoutColumn(*column) for column in columns), native)
 
 
 def store_layouts(connection: sa.Connection, layouts: Mapping[int, Layout]) -> None:

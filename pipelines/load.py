@@ -58,8 +58,12 @@ class RowWriter:
 
 
 def held_bytes(columns: Columns) -> int:
-    objects = sum(len(cell) for array in columns.values() if array.dtype.kind == "O" for cell in array if cell)
-    return objects + sum(array.nbytes for array in columns.values())
+    total = 0
+    for array in columns.values():
+        total += array.nbytes
+        if array.dtype.hasobject:
+            total += sum(map(len, filter(None, array.tolist())))
+    return total
 
 
 @dataclass
