@@ -1,0 +1,189 @@
+"""What all plots share: the page, the UT axis, traces with gaps, and writing the file."""
+
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import sqlalchemy as sa
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from ...config import VERSION
+from ...config.errors import IonodbError, UsageError
+from ...config.units import same_unit
+from ...models.core import instruments
+from ...models.engines import Database
+from ...parsers.records import Floats, Times
+from ..database import reading
+from ..outputs import Outputs
+
+Range = tuple[float | None, float | None]
+Limits = Mapping[str, Range]
+"""The ends of a colour scale or an axis, by the name of its quantity. None leaves an end to the data."""
+
+WIDTH_INCHES, DOTS_PER_INCH = 10, 150
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+"""Okabe and Ito's, which colour-blind readers can tell apart."""
+_STYLE = {"font.size": 9, "axes.titlesize": 10, "agg.path.chunksize": 10_000, "pdf.fonttype": 42}
+_METADATA: Mapping[str, Mapping[str, str | None]] = {
+    "png": {"Software": f"ionodb {VERSION}"},
+    "pdf": {"Creator": f"ionodb {VERSION}", "CreationDate": None},
+}
+_USUAL_UNITS = {"m/s": "m/s", "m-3": "m⁻³", "lg(m-3)": "log₁₀ m⁻³"}
+_MOST_MARKED, _MOST_AS_VECTORS = 400, 5000
+_CALENDAR = np.array(["0001-01-01", "9999-12-31"], "datetime64[us]")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+@dataclass
+class Plot:
+    figure: Figure
+    notes: list[str] = field(default_factory=list)
+    """What a reader of the plot should be told, such as how many values were left out."""
+
+
+def as_text(text: str, most: int = 120) -> str:
+    """Text from a file, which matplotlib would otherwise set as mathematics between two dollar signs."""
+    plain = _UNPRINTABLE.sub(" ", text)
+    return (plain if len(plain) <= most else plain[: most - 1] + "…").replace("$", r"\$")
+
+
+def with_unit(name: str, unit: str) -> str:
+    spelt = next((shown for like, shown in _USUAL_UNITS.items() if same_unit(unit, like)), unit)
+    return as_text(f"{name} ({spelt})" if unit else name, 40)
+
+
+def instrument_name(connection: sa.Connection, kinst: int) -> str:
+    name = connection.scalar(sa.select(instruments.c.name).where(instruments.c.kinst == kinst))
+    return f"{name or 'Instrument'} ({kinst})"
+
+
+def new_page(heights: Sequence[float], sources: Iterable[str], columns: int = 1) -> tuple[Figure, list[list[Axes]]]:
+    """Panels of these heights in inches, row by row, with their time axis shared and their sources named below."""
+    figure = Figure((WIDTH_INCHES, sum(heights) + 1), DOTS_PER_INCH, layout="constrained")
+    grid = figure.subplots(len(heights), columns, sharex="col", squeeze=False, height_ratios=heights)
+    names = sorted(set(sources))
+    shown = [name if len(name) <= 48 else name[:47] + "…" for name in names[:3]]
+    listed = ", ".join(shown) + (f" and {len(names) - 3:,} more files" if len(names) > 3 else "")
+    credit = as_text(f"ionodb {VERSION}, from {listed}", 200)
+    figure.supxlabel(credit, x=0.995, ha="right", fontsize=6, color="0.4")
+    return figure, grid.tolist()
+
+
+def title(text: str, width: int) -> str:
+    return "\n".join(map(as_text, textwrap.wrap(text, width, max_lines=3, placeholder="…")))
+
+
+def days(times: Times | np.datetime64) -> Floats:
+    """Times as numbers on matplotlib's date axis."""
+    return np.asarray(dates.date2num(times), np.float64)  # type: ignore[no-untyped-call]
+
+
+def time_span(
+    times: Iterable[Times], start: datetime | None, end: datetime | None
+) -> tuple[np.datetime64, np.datetime64]:
+    """The period asked for, with an open end taken from the data."""
+    ends = np.array([end for some in times if len(some) for end in (some.min(), some.max())])
+    first, last = np.datetime64(start or ends.min(), "us"), np.datetime64(end or ends.max(), "us")
+    return first, last if last > first else first + np.timedelta64(1, "m")
+
+
+def time_axis(axes: Axes, span: tuple[np.datetime64, np.datetime64], most_ticks: int = 11, margin: float = 0) -> None:
+    """The margin is a share of the span, for marks that the frame would hide."""
+    locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=most_ticks)  # type: ignore[no-untyped-call]
+    formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+    at_zero = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC, formats, None, at_zero, show_offset=False))  # type: ignore[no-untyped-call]
+    ends = days(np.array(span))
+    axes.set_xlim(*np.clip(ends + np.ptp(ends) * np.array([-margin, margin]), *days(_CALENDAR)))
+    first, last = np.array([span[0], span[1] - np.timedelta64(1, "us")]).astype("datetime64[D]")
+    axes.set_xlabel(f"UT, {first}" if first == last else f"UT, {first} to {last}")
+
+
+def has_repeats(times: Times) -> bool:
+    """Whether many values share their time, as those of a profile do."""
+    return len(np.unique(times)) < 0.9 * len(times)
+
+
+def draw_trace(axes: Axes, times: Times, values: Floats, **style: Any) -> None:
+    """A line that stops at missing values and at pauses; or dots, where values share their time."""
+    order = np.argsort(times, kind="stable")
+    x, y = days(times[order]), values[order]
+    style |= {"rasterized": len(x) > _MOST_AS_VECTORS, "marker": ".", "linewidth": 0.7}
+    size = 4 if np.count_nonzero(np.isfinite(y)) <= _MOST_MARKED else 2
+    if len(x) < 2 or has_repeats(times):
+        axes.plot(x, y, linestyle="none", markersize=size, **style)
+        return
+    steps = np.diff(x)
+    pauses = np.flatnonzero(steps > 2.5 * np.median(steps[steps > 0])) + 1
+    x, y = np.insert(x, pauses, x[pauses - 1]), np.insert(y, pauses, np.nan)
+    known = np.r_[False, np.isfinite(y), False]
+    alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    axes.plot(x, y, markersize=size, markevery=None if size == 4 else alone, **style)
+
+
+def log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Few enough labels for a low panel, however narrow its range."""
+    if high < 100 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(4))
+        axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def side_legend(axes: Axes) -> None:
+    axes.legend(
+        loc="upper left", bbox_to_anchor=(1, 1.05), frameon=False, fontsize=7, handlelength=1.2, labelspacing=0.2
+    )
+
+
+def check_limits(limits: Limits, names: Sequence[str]) -> None:
+    for name in limits:
+        if name not in names:
+            raise UsageError(f"--limits names '{name}', which is not plotted. Choose from {', '.join(names)}")
+
+
+def chosen_range(automatic: tuple[float, float], given: Range | None, is_log: bool = False) -> tuple[float, float]:
+    """The ends given, else the automatic ones. They always lie apart."""
+    wanted = given or (None, None)
+    if is_log and any(end is not None and end <= 0 for end in wanted):
+        raise UsageError("the limits of a logarithmic scale must be above 0, such as ne=1e10:1e12")
+    low, high = (automatic[n] if end is None else end for n, end in enumerate(wanted))
+    if low < high:
+        return low, high
+    middle = high if wanted[1] is not None else low
+    below, above = (middle / 2, middle * 2) if is_log else (middle - (step := abs(middle) / 10 or 1), middle + step)
+    return (middle if wanted[0] is not None else below), (middle if wanted[1] is not None else above)
+
+
+def write_plot(
+    database: Database, out: str | Path, draw: Callable[[sa.Connection], Plot], *, overwrite: bool = False
+) -> list[str]:
+    """Draw a plot and write it as PNG or PDF, by the suffix. Gives its notes."""
+    path = Path(out).expanduser()
+    form = path.suffix.lower().removeprefix(".")
+    if form not in _METADATA:
+        raise UsageError(f"cannot tell the format of '{path.name}': end the name in .png or .pdf")
+    if str(path.resolve()) in database.own_files():
+        raise UsageError(f"{path} is the database itself; plot to another name")
+    # The user's own matplotlibrc stays out: it may ask for TeX, which would run text from files.
+    with Outputs(overwrite) as outputs, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        temporary = outputs.create(path)
+        with reading(database) as connection:
+            plot = draw(connection)
+        try:
+            plot.figure.savefig(temporary, format=form, metadata=dict(_METADATA[form]))
+            outputs.publish()
+        except OSError as error:
+            raise IonodbError(f"cannot write {path}: {error.strerror or error}") from None
+    return plot.notes
