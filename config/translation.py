@@ -30,6 +30,8 @@ _REUSED: Mapping[str, set[int]] = {
 # Of 61 (`m` for minutes) and 953 only the spelling differs.
 _FACTORS = {("ncar", 524): 1e-16} | {(table, code): 1.0 for table in CODE_TABLES for code in (61, 953)}
 _PLACEHOLDER = re.compile(r"(jro|aro|mlh|sts|son|eis)p?\d+")
+# ionodb's own 16-bit codes. One that stands in for a Madrigal 3 parameter has its mnemonic and unit.
+_LOCAL_CODES = range(30000, 32768)
 
 _Meaning = tuple[str, int]
 
@@ -77,15 +79,20 @@ def _by_meaning(table: str) -> Mapping[_Meaning, list[Parameter]]:
     return found
 
 
+@cache
+def _modern_by_mnemonic() -> Mapping[str, Parameter]:
+    return {parameter.mnemonic: parameter for parameter in code_table(_MODERN).values()}
+
+
 def _as_stock(parameter: Parameter) -> Parameter | None:
     """Its entry in a stock table. A file's own description of a code is that entry if name and unit agree."""
     if parameter.code_table in CODE_TABLES:
         return code_table(parameter.code_table).get(parameter.code)
-    for table in reversed(CODE_TABLES):
-        stock = code_table(table).get(parameter.code)
-        if stock and stock.mnemonic == parameter.mnemonic and same_unit(stock.unit, parameter.unit):
-            return stock
-    return None
+    entries = [code_table(table).get(parameter.code) for table in reversed(CODE_TABLES)]
+    if parameter.code in _LOCAL_CODES and not parameter.is_increment:
+        entries = [_modern_by_mnemonic().get(parameter.mnemonic)]
+    same_name = (entry for entry in entries if entry and entry.mnemonic == parameter.mnemonic)
+    return next((entry for entry in same_name if same_unit(entry.unit, parameter.unit)), None)
 
 
 @cache

@@ -17,6 +17,7 @@ ROW = "row"
 """The axis of records whose rows no parameter tells apart."""
 ROW_DESCRIPTION = "Row in the record, from 0"
 _LIKELY_AXES = (("range",), ("gdalt",), ("altb",), ("altv",), ("rgatn",), ("gdlat", "glon"), ("gdlat", "glon", "gdalt"))
+_ROW_TIMES = ("uts", "uth", "hm", "bhm", "ut1_unix_11")
 _MOST_CELLS_A_RECORD = 4_000_000
 _MOST_GROUPS = 200
 _WINDOW_CELLS = 1_000_000
@@ -171,6 +172,8 @@ def likely_grids(staged: Staged, part: Part, split: Sequence[Axis] = ()) -> Iter
     known = modern_parameters()
     likely: list[Sequence[Axis]] = [[known[name] for name in names] for names in _LIKELY_AXES]
     vectors = {parameter for parameter, column in part.columns.items() if column.is_2d}
+    if any(known[name] in vectors for name in _ROW_TIMES):  # its positions are then a track, and no axes
+        likely = []
     for axes in dict.fromkeys(map(tuple, [declared_axes(part), *likely])):
         if axes and vectors.issuperset(axes):
             try:

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ...config.codes import Parameter
 from ...config.errors import IonodbError, import_extra
 from ...models.base import QUALITIES, RECORDS_PER_FILE
-from ...parsers.madrigal.layout import MISSING_INTEGER, decode, unix_seconds
+from ...parsers.cedar.cards import card_text
+from ...parsers.madrigal.layout import MISSING_INTEGER, unix_seconds
 from ...parsers.madrigal.notes import is_title
 from ...parsers.madrigal.writing import records_a_chunk
 from .by_layout import PartJob, write_parts
@@ -105,7 +106,7 @@ class _Writer:
         }
         texts = {
             name: "\n".join(
-                decode(line) for notes in job.notes if notes.kind == kind for line in notes.lines if not is_title(line)
+                card_text(line) for notes in job.notes if notes.kind == kind for line in notes.lines if not is_title(line)
             )
             for name, kind in (("catalog_text", "catalogue"), ("header_text", "header"))
         }

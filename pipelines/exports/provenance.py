@@ -13,7 +13,8 @@ from ...models.base import RECORDS_PER_FILE
 from ...models.core import header_cards, header_entries, instruments
 from ...models.madrigal import experiment_parameters
 from ...models.reading import in_pieces
-from ...parsers.madrigal.layout import VERSION_ATTRIBUTE, decode
+from ...parsers.cedar.cards import card_text
+from ...parsers.madrigal.layout import VERSION_ATTRIBUTE
 from ...parsers.madrigal.notes import Section
 from .staging import Part, Staged
 
@@ -32,7 +33,7 @@ def describe_origin(staged: Staged, part: Part) -> dict[str, str]:
 def _line(text: str | None, raw: bytes | None) -> bytes:
     """A card's own bytes, unless its text was corrected since."""
     text = text or ""
-    return raw.rstrip(b" ") if raw and decode(raw).rstrip(" ") == text else text.encode()
+    return raw.rstrip(b" ") if raw and card_text(raw) == text else text.encode()
 
 
 def _headers_of(staged: Staged, part: Part, file_id: int) -> Iterator[Section]:

@@ -8,12 +8,13 @@ import numpy as np
 from ...config.codes import instruments
 from ...config.settings.limits import Limits
 from ...models.madrigal import experiment_parameters, prologues
+from ...parsers.cedar.cards import card_text, card_value, keyword_of
 from ...parsers.content import Content
 from ...parsers.errors import FormatError, unexpected
 from ...parsers.madrigal.container import Metadata, is_hdf5, open_container
-from ...parsers.madrigal.layout import TABLE, decode
+from ...parsers.madrigal.layout import TABLE
 from ...parsers.madrigal.mnemonics import MODERN_TABLE
-from ...parsers.madrigal.notes import CARD_BYTES, Section, card_number, split_notes
+from ...parsers.madrigal.notes import CARD_BYTES, Section, card_number, is_title, split_notes
 from ...parsers.madrigal.table import TableReader
 from .contract import Card, CodeTableChoice, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
 
@@ -46,10 +47,10 @@ def _stated_codes(metadata: Metadata) -> dict[str, int | None]:
     }
 
 
-def _card(line: bytes) -> Card:
-    text = decode(line).rstrip(" ")
-    is_exact = text.encode() == line.rstrip(b" ") and "\0" not in text
-    return Card(text[:8].strip(), text, raw=None if is_exact else line.ljust(CARD_BYTES))
+def _card(line: bytes, kind: str) -> Card:
+    text = card_text(line)
+    raw = None if text.encode() == line.rstrip(b" ") else line.ljust(CARD_BYTES)
+    return Card("", text) if is_title(line) and not raw else Card(keyword_of(text), text, card_value(text, kind), raw)
 
 
 class _Experiments:
@@ -85,7 +86,7 @@ def _headers(sections: Sequence[Section], experiments: _Experiments, codes: Mapp
         kinst, kindat = kinst or codes["kinst"], kindat or codes["kindat"]
         segment = experiments.find(kinst) or next(iter(experiments.segments.values()), None)
         start, end = experiments.spans[segment.number] if segment else (None, None)
-        cards = [_card(line) for line in section.lines]
+        cards = [_card(line, section.kind) for line in section.lines]
         yield Header(number, section.kind, kinst, kindat, cards, segment and segment.number, start=start, end=end)
 
 

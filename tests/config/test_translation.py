@@ -50,7 +50,9 @@ def test_a_change_of_unit_comes_with_its_factor():
 
 def test_codes_outside_the_tables_have_no_translation_unless_name_and_unit_agree():
     assert translate(unknown_parameter(550), "madrigal3") is None
-    assert translate(Parameter(LOCAL_TABLE, 30000, "ti", "", "K"), "madrigal3") is None
+    assert translate(Parameter(LOCAL_TABLE, 30000, "ti", "", "eV"), "madrigal3") is None
+    assert translate(Parameter(LOCAL_TABLE, 32000, "ti", "", "K"), "madrigal3").parameter.code == 550
+    assert translate(Parameter("site", 3100, "ti", "", "K"), "madrigal3") is None
     assert translate(Parameter("site", 550, "ti", "", "eV"), "madrigal3") is None
     assert translate(Parameter("site", 550, "ti", "", "K", 0.5), "madrigal3").parameter.code == 550
 

@@ -161,6 +161,7 @@ def test_notes_and_experiment_parameters(db, tmp_path):
     cards = rows(db, "SELECT keyword, text FROM header_cards ORDER BY header_id, card_no")
     assert [text for _, text in cards] == [*notes[:-1], "C       °C"]
     assert cards[4][0] == "CPI"
+    assert scalar(db, "SELECT value FROM header_cards WHERE keyword = 'KINDAT'") == 3408
     assert rows(db, "SELECT name, value FROM madrigal_experiment_parameters ORDER BY position") == experiment
     assert rows(db, "SELECT kinst, name FROM experiments") == [(30, "Millstone Hill IS Radar 2021-03-10: Basic")]
 
