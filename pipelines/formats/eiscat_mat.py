@@ -79,7 +79,7 @@ def _result_items(results: Results, name: str) -> Iterator[Item]:
     else:
         # Hashed, since a setup may be longer than an index can hold.
         key = hashlib.sha256(f"{kinst} {_analysis_key(results)}".encode()).hexdigest()[:24]
-        yield Segment(0, kinst, experiment_name(results), key, LONGEST_PAUSE_S)
+        yield Segment(0, kinst, experiment_name(results), key, LONGEST_PAUSE_S, unique_end=True)
         yield from map(Note, name_mismatch(name, results.end[0].item()))
     yield from ResultItems(kinst).of(results)
 
