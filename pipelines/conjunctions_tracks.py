@@ -15,7 +15,6 @@ from ..models.columns import Columns, concatenate
 from ..models.core import layout_columns, record_entries, record_values
 from ..models.quantities import plasma
 from ..models.reading import read_columns
-from ..models.schema import VIEWS
 from ..parsers.records import Floats
 from .derive import geodesy
 from .derive.platforms import satellite_names
@@ -146,9 +145,8 @@ def read_tracks(
     connection: sa.Connection, groups: Sequence[sa.Row[Any]], start: datetime, end: datetime
 ) -> Iterator[Track]:
     """Every satellite's track over a period. `groups` are the satellites' groups in the long table, at that time."""
-    statements = [_points(IONOGRAMS, start, end).where(sa.not_(IONOGRAMS.c.position_suspect))]
-    if any(view.name == _MINUTES.name for view in VIEWS):
-        statements.append(_points(_MINUTES, start, end))
+    sounded = _points(IONOGRAMS, start, end).where(sa.not_(IONOGRAMS.c.position_suspect))
+    statements = [_points(_MINUTES, start, end), sounded]
     dimensions = _position_dimensions(connection, {group.layout_id for group in groups})
     if by_row := {group.file_id for group in groups if dimensions.get(group.layout_id) == 2}:
         statements.append(_points(plasma, start, end).where(plasma.c.file_id.in_(by_row), plasma.c.satellite != ""))

@@ -73,7 +73,7 @@ def plasma_quantities(samples: Samples) -> dict[str, Estimate]:
         ne = first_of(ne, corrected_density(raw, te, ratio, frequency))
     vlos = first_of(samples.estimate("vlos"), samples.estimate("bisector"))
     found = {"ne": ne, "ne_uncorrected": raw, "ti": ti, "te": te, "ratio": ratio, "vlos": vlos}
-    if samples.is_guisdap_fit() and (status := samples.values("fit_status")) is not None:
+    if samples.is_guisdap_fit and (status := samples.values("fit_status")) is not None:
         found = {name: _marked_bad(estimate, status > 0) for name, estimate in found.items()}
     return {name: estimate for name, estimate in found.items() if estimate}
 

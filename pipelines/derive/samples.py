@@ -1,6 +1,7 @@
 """A block seen as samples: its quantities by name, in common units, one value a sample."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -62,19 +63,17 @@ class Samples:
     def __init__(self, block: RecordBlock, by_row: bool) -> None:
         self.block, self.by_row = block, by_row
         self._quantities = (*block.scalars, *block.vectors)
-        self._plan = plan(tuple((q.parameter.code_table, q.parameter.code) for q in self._quantities))
+        visible = self._quantities if by_row else block.scalars
+        self._plan = plan(tuple((q.parameter.code_table, q.parameter.code) for q in visible))
         self.count = int(block.n_rows.sum()) if by_row else len(block)
-
-    def _sources(self, name: str) -> list[Source]:
-        return [s for s in self._plan.get(name, ()) if self.by_row or s.position < len(self.block.scalars)]
 
     def has(self, *names: str) -> bool:
         """Whether the layout holds any of these."""
-        return any(self._sources(name) for name in names if name in self._plan)
+        return not self._plan.keys().isdisjoint(names)
 
     def varies(self, *names: str) -> bool:
         """Whether any of these has a value a row."""
-        return any(s.position >= len(self.block.scalars) for n in names if n in self._plan for s in self._sources(n))
+        return any(s.position >= len(self.block.scalars) for n in self._plan.keys() & names for s in self._plan[n])
 
     def spread(self, per_record: NDArray[Any]) -> NDArray[Any]:
         """One value a record, as one a sample."""
@@ -95,10 +94,11 @@ class Samples:
     def values(self, name: str) -> Floats | None:
         """None if the layout lacks it."""
         found = None
-        for source in self._sources(name):
+        for source in self._plan.get(name, ()):
             found = filled(found, self._linear(source, self._quantities[source.position].values))
         return found
 
+    @cached_property
     def is_guisdap_fit(self) -> bool:
         """GUISDAP marks a failed fit by its status, and a value held at the model by an error of exactly 0."""
         block = self.block
@@ -111,13 +111,13 @@ class Samples:
     def estimate(self, name: str) -> Estimate | None:
         """None if the layout lacks it. The error of a logarithm is stored as the logarithm of the error."""
         found = []
-        for source in self._sources(name):
+        for source in self._plan.get(name, ()):
             quantity = self._quantities[source.position]
             error = np.full(self.count, np.nan) if quantity.errors is None else self._linear(source, quantity.errors)
             quality = np.zeros(self.count, np.int8)
             if quantity.quality is not None:
                 quality = self._read(source, quantity.quality)
-            if self.is_guisdap_fit() and (held := error == 0).any():
+            if self.is_guisdap_fit and (held := error == 0).any():
                 error, quality = np.where(held, np.nan, error), np.where(held & (quality == OK), ASSUMED, quality)
             found.append(Estimate.of(self._linear(source, quantity.values), error, quality))
         return first_of(*found)

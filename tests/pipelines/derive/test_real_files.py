@@ -10,8 +10,12 @@ import numpy as np
 import pytest
 
 import ionodb
+from ionodb.config.codes import code_table
+from ionodb.parsers.records import Quantity
 from ionodb.pipelines.database import reading
+from ionodb.pipelines.derive.positions import pointing
 from ionodb.pipelines.derive.rows import derived_rows
+from ionodb.pipelines.derive.samples import Samples
 from ionodb.pipelines.selection import Selected, Selection
 from tests.helpers import address, load
 
@@ -54,40 +58,54 @@ def by_sample(frame, column):
     return dict(zip(zip(known.record_no, known.row_no, strict=True), known[column], strict=True))
 
 
-def given_and_derived(database, name, codes, columns):
+def given_and_derived(database, name, codes, columns, change=lambda block: block):
     """Some columns as the file gives them, and as they are derived once its codes for them are taken away."""
     pairs = []
     with reading(database) as connection:
         for block in (b for batch in Selected(connection, Selection([name])).batches() for b in batch.blocks):
-            bare = replace(block, vectors=[q for q in block.vectors if q.parameter.code not in codes])
-            pairs.append([[next(derived_rows(one)).columns[column] for column in columns] for one in (block, bare)])
+            bare = change(replace(block, vectors=[q for q in block.vectors if q.parameter.code not in codes]))
+            pairs.append(
+                [[made[c] for c in columns] for made in (next(derived_rows(b)).columns for b in (block, bare))]
+            )
     return np.concatenate(pairs, axis=-1)
+
+
+def from_the_geocentric_vertical(block):
+    """Madrigal counts elevation from the geocentric vertical, which at Millstone leans 0.1917 degree to the south."""
+    azimuth, elevation = np.radians(pointing(Samples(block, by_row=False)))
+    east, north, up = np.cos(elevation) * np.sin(azimuth), np.cos(elevation) * np.cos(azimuth), np.sin(elevation)
+    lean = np.radians(0.1917)
+    north, up = north * np.cos(lean) - up * np.sin(lean), north * np.sin(lean) + up * np.cos(lean)
+    angles = {130: np.arctan2(east, north), 140: np.arcsin(up)}
+    mean = [Quantity(code_table("madrigal3")[code], np.degrees(angle)) for code, angle in angles.items()]
+    return replace(block, scalars=[*block.scalars, *mean])
 
 
 @pytest.mark.parametrize(("name", "count"), list(zip(MILLSTONE, (5520, 24704), strict=True)))
 def test_positions_agree_with_madrigals(database, name, count):
-    given, derived = given_and_derived(database, name, (110, 160, 170), ("latitude", "longitude", "altitude_km"))
-    difference = np.abs(given - derived)
-    print(name, np.percentile(difference, [50, 99, 100], axis=1))
-    assert np.isfinite(difference).sum() == 3 * count
-    assert difference[:2].max() < 0.006  # the files round to 0.01 degree
-    assert difference[2].max() < 0.2
+    wanted = (database, name, (110, 160, 170), ("latitude", "longitude", "altitude_km"))
+    difference = np.abs(np.subtract(*given_and_derived(*wanted)))
+    assert difference.shape == (3, count)
+    assert (difference.max(axis=1) < [0.05, 0.05, 8.2]).all()
+    # Given Madrigal's vertical, only the rounding of the files is left.
+    difference = np.abs(np.subtract(*given_and_derived(*wanted, from_the_geocentric_vertical)))
+    assert (difference.max(axis=1) < [0.0052, 0.0052, 0.016]).all()
 
 
 def test_positions_from_altitude_alone_agree_with_madrigals(database):
-    given, derived = given_and_derived(database, MILLSTONE[0], (120, 160, 170), ("latitude", "longitude"))
+    wanted = (database, MILLSTONE[0], (120, 160, 170), ("latitude", "longitude"))
+    given, derived = given_and_derived(*wanted, from_the_geocentric_vertical)
     assert given.shape == (2, 5520)
-    assert np.abs(given - derived).max() < 0.007
+    assert np.abs(given - derived).max() < 0.0055
 
 
 @pytest.mark.parametrize(("name", "count"), list(zip(MILLSTONE, (4364, 16628), strict=True)))
 def test_corrected_densities_agree_with_madrigals(database, name, count):
     (given,), (derived,) = given_and_derived(database, name, (510,), ("ne",))
     ratio = np.abs(derived / given - 1)[np.isfinite(given)]
-    print(name, np.percentile(ratio, [50,90,95, 99, 100]))
     assert np.isfinite(ratio).sum() == count
     assert np.median(ratio) < 0.001
-    assert np.mean(ratio < 0.01) > 0.95
+    assert np.mean(ratio < 0.01) > 0.97
 
 
 def test_arecibos_logarithms_and_known_bad_values(database, real_data):
@@ -131,7 +149,7 @@ def test_jicamarcas_two_densities(database, real_data):
 def test_millstones_16_bit_temperatures(database, real_data):
     frame, expected = stored(database, "mlh090323g.001"), madrec_values(real_data, "mlh090323g")
     te = {key: ti * expected[570][key] for key, ti in expected[550].items()}
-    assert len(te) > 900
+    assert len(te) == 533
     assert by_sample(frame, "te") == pytest.approx(te)
     assert by_sample(frame, "vlos") == pytest.approx(expected[580])
     assert by_sample(frame, "ne").keys() == te.keys()
@@ -145,10 +163,11 @@ def test_fabry_perot_winds_have_their_own_times(database, real_data, name):
         assert len(expected[code]) > 30
     for key, time in by_sample(frame, "time").items():
         hours = (time - time.replace(month=1, day=1).normalize()).total_seconds() / 3600
-        assert (time.year, hours) == pytest.approx((expected[10][key], 24 * (expected[21][key] - 1) + expected[34][key]))
+        assert (time.year, hours) == pytest.approx(
+            (expected[10][key], 24 * (expected[21][key] - 1) + expected[34][key])
+        )
     outside = np.maximum(frame.start_time - frame.time, frame.time - frame.end_time)
-    print(name, len(frame), outside.max())
-    assert outside.max().total_seconds() < 600
+    assert outside.max().total_seconds() < 3.6  # the step of code 34
 
 
 def test_what_holds_no_common_quantity_gives_no_rows(database):

@@ -1,0 +1,144 @@
+"""Each query of docs/cookbook.md, against the same question put to pandas or to the sample files themselves."""
+
+import re
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.io import loadmat
+
+COOKBOOK = (Path(__file__).parents[2] / "docs" / "cookbook.md").read_text(encoding="utf-8")
+QUERIES = dict(re.findall(r"^## (.*?)\n.*?```sql\n(.*?)```", COOKBOOK, re.DOTALL | re.MULTILINE))
+CHECKS = {}
+
+
+def checks(title):
+    return lambda function: CHECKS.setdefault(title, function)
+
+
+def during(frame, start, end):
+    return frame[(frame.time >= f"1989-03-13 {start}") & (frame.time < f"1989-03-13 {end}")]
+
+
+def good(frame, low=0, high=1e4):
+    return frame[(frame.quality == "ok") & frame.altitude_km.between(low, high)]
+
+
+def same(ours, theirs):
+    assert len(ours) == len(theirs) > 0
+    np.testing.assert_allclose(ours, theirs, rtol=1e-9)
+
+
+@checks("An hour of every radar in an altitude band")
+def _(found, day, plasma, samples):
+    assert found.kinst.tolist() == [32, 72, 74, 80]
+    same(found["ne"], good(during(plasma, "11:30", "12:30"), 250, 350).groupby("kinst")["ne"].mean())
+    temperatures = []
+    for result in (loadmat(path) for path in (samples / "eiscat").rglob("*.mat")):
+        if "r_param" in result and 11.5 <= np.mean(result["r_time"][:, 3] + result["r_time"][:, 4] / 60) < 12.5:
+            fits, heights = result["r_param"], result["r_h"].ravel()
+            wanted = (heights >= 250) & (heights <= 350) & (result["r_status"].ravel() == 0)
+            temperatures += list((fits[:, 1] * fits[:, 2])[wanted])
+    assert (found.samples[1], found.te[1]) == pytest.approx((len(temperatures), np.mean(temperatures)))
+
+
+@checks("Hourly ion temperature, weighted by its errors")
+def _(found, day, plasma, samples):
+    assert found.ut_hour.tolist() == [f"1989-03-13 {hour}" for hour in (10, 11, 12, 13)] * 4
+    gates = good(plasma, 250, 350).dropna(subset="ti_error")
+    hours = gates.groupby(["kinst", gates.time.dt.hour])
+    same(found.ti, [np.average(hour.ti, weights=hour.ti_error**-2) for _, hour in hours])
+
+
+@checks("One density profile from radars and satellites")
+def _(found, day, plasma, samples):
+    near = good(during(plasma, "11:45", "12:15")).query("67 <= latitude <= 72 and 12 <= longitude <= 26")
+    same(found["ne"], near.groupby(near.altitude_km // 100)["ne"].mean().dropna())
+    profile = found.set_index("from_km")
+    assert profile["ne"][300] > profile["ne"][500] > profile["ne"][800]
+    assert (profile.instruments[300], profile.instruments[800]) == (2, 1)
+
+
+@checks("The F2 peak of every profile")
+def _(found, day, plasma, samples):
+    with h5py.File(next((samples / "madrigal").glob("son*"))) as file:
+        table = pd.DataFrame(file["Data/Table Layout"][:])
+    density = "ne" if "ne" in table else "nel"
+    table = table[table.gdalt.between(200, 500) & (table.filter(regex="^d(nel?|ti|te|tr|vo)$") != -2).all(axis=1)]
+    peaks = table.loc[table.groupby("recno")[density].idxmax()]
+    ours = found[found.kindat == table.kindat.iloc[0]]
+    same(ours.hmf2, peaks.gdalt)
+    same(ours.nmf2, peaks["ne"] if density == "ne" else 10**peaks.nel)
+    assert set(found.kinst) == {32, 72, 74, 80}
+
+
+@checks("Electron temperature from a satellite, and from the radar below it")
+def _(found, day, plasma, samples):
+    assert set(zip(found.satellite, found.kinst, strict=True)) == {("F8", 72), ("F8", 74), ("F9", 72), ("F9", 74)}
+    row = found.query("satellite == 'F9' and kinst == 74").iloc[0]
+    near = during(plasma, "11:40", "12:00").query("satellite == 'F9' and abs(latitude - 69.583) < 2")
+    assert row.satellite_te == pytest.approx(near.query("abs(longitude - 19.21) < 6").te.mean())
+    assert row.radar_te == pytest.approx(good(during(plasma, "11:40", "12:00"), 450.001).query("kinst == 74").te.mean())
+
+
+@checks("Ions against neutrals: frictional heating")
+def _(found, day, plasma, samples):
+    winds = day.query("SELECT * FROM neutrals ORDER BY time")
+    assert (set(found.radar), found.time.tolist()) == ({80}, winds.time.tolist())
+    gates = good(plasma, 210.001, 269.999).query("kinst == 80")
+    ti = gates.groupby(gates.time.dt.floor("5min")).ti.mean()
+    same(found.excess, ti[winds.time.dt.floor("5min")].to_numpy() - winds.tn)
+
+
+@checks("Two radars against each other")
+def _(found, day, plasma, samples):
+    means = good(plasma, 250, 400).pivot_table("ne", "time", "kinst")
+    same(found.uhf_over_vhf, (means[72] / means[74]).dropna())
+    assert found.uhf_over_vhf.between(0.5, 2).all()
+
+
+@checks("Ion drift and density along a satellite's track")
+def _(found, day, plasma, samples):
+    drift, density = (day.query(f"SELECT * FROM {view}") for view in ("ssies_drift", "ssies_scintillation"))
+    both = during(drift, "11:50", "12:10").merge(density[["satellite", "time", "density"]])
+    means = both.groupby(["satellite", both.latitude // 5])[["horizontal", "density"]].mean()
+    same(found[["drift", "density"]], means)
+    assert 65 in found.from_latitude.tolist()
+
+
+@checks("Topside ionograms taken over a running radar")
+def _(found, day, plasma, samples):
+    assert found.kinst.tolist() == [72, 74] * len(day.query("SELECT id FROM ionograms"))
+    peaks = good(plasma).groupby(["kinst", plasma.time.dt.floor("20min")])["ne"].max()
+    same(
+        found.radar_fof2_mhz, [8.98e-6 * peaks[row.kinst, row.time.floor("20min")] ** 0.5 for row in found.itertuples()]
+    )
+
+
+@checks("A parameter that is not a common quantity")
+def _(found, day, plasma, samples):
+    assert ({72, 74} <= set(found.kinst), set(found.unit)) == (True, {"kW"})
+    powers = [float(v["r_Pt"].item()) / 1e3 for v in map(loadmat, (samples / "eiscat").rglob("*.mat")) if "r_Pt" in v]
+    powers += list(day.query("SELECT power_w FROM eiscat_dumps").power_w / 1e3)
+    same(found.set_index("kinst").loc[72, ["lowest", "highest"]].astype(float), [min(powers), max(powers)])
+
+
+@checks("Which files a result came from, and how good they are")
+def _(found, day, plasma, samples):
+    assert {"cbf", "guisdap", "eiscat-hdf5", "madrigal-hdf5", "ssies-phase2"} <= set(found.format)
+    assert found.samples.sum() == len(during(plasma, "10:00", "14:00"))
+    assert found.bad.sum() == (plasma.quality == "bad").sum() > 0
+    assert found.bad.is_monotonic_decreasing
+
+
+@pytest.fixture(scope="module")
+def plasma(day):
+    return day.query("SELECT * FROM plasma")
+
+
+@pytest.mark.parametrize("title", QUERIES)
+def test_a_query_of_the_cookbook(title, day, plasma, samples):
+    assert len(QUERIES) == COOKBOOK.count("```sql") == len(CHECKS)
+    CHECKS[title](day.query(QUERIES[title]), day, plasma, samples)
