@@ -106,7 +106,11 @@ class _Writer:
         }
         texts = {
             name: "\n".join(
-                card_text(line) for notes in job.notes if notes.kind == kind for line in notes.lines if not is_title(line)
+                card_text(line)
+                for notes in job.notes
+                if notes.kind == kind
+                for line in notes.lines
+                if not is_title(line)
             )
             for name, kind in (("catalog_text", "catalogue"), ("header_text", "header"))
         }

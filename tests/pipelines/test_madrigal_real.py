@@ -1,12 +1,15 @@
-"""The 13 real Madrigal files against h5py: loaded, and exported again."""
+"""The 13 real Madrigal files against h5py: loaded, and exported again as HDF5 and as 16-bit words."""
 
 import h5py
 import numpy as np
 import pytest
 
 from ionodb.config.codes import code_table
+from ionodb.config.units import same_unit
 from ionodb.models.reading import read_numbers
 from ionodb.pipelines.database import reading
+from ionodb.pipelines.exports.flat import flat_frame
+from ionodb.pipelines.selection import Selected, Selection
 from tests.helpers import ENGINES, load, rows
 from tests.madrigal_files import PROLOGUE, REAL_FILES, exported, read_listing, read_table
 
@@ -107,3 +110,41 @@ def test_the_array_layout_equals_madrigals_or_else_the_table(case):
             place = np.searchsorted(group["range"][:], table["range"]), (table["recno"] - table["recno"][0]).astype(int)
             np.testing.assert_array_equal(array[place], table[name])
             assert np.isfinite(array).sum() == np.isfinite(table[name]).sum() > 2000
+
+
+def half_a_count(database, name):
+    """The precision that the 16-bit words keep: that of the increment, where the code has one."""
+    stored = "SELECT DISTINCT code, scale FROM layout_columns JOIN parameters USING (code_table, code)"
+    ((code, scale),) = rows(database, f"{stored} WHERE mnemonic = :name OR code = :code", name=name, code=CODES[name])
+    if code >= 32000:
+        return scale * 1e-4 / 2
+    increment = code_table("madrigal2").get(code + 1)
+    return (increment.scale if increment and increment.is_increment else scale) / 2
+
+
+def test_hdf5_to_16_bit_and_back_keeps_the_meaning_and_counts_what_did_not_fit(case, new_database, tmp_path):
+    source, database, _ = case
+    report, again = exported(database, tmp_path / "out.cbf"), new_database()
+    load(again, *report.paths)
+    with reading(again) as connection:
+        frame = flat_frame(Selected(connection, Selection()))
+    table, unfit = read_table(source), 0
+    for name in set(table.dtype.names) - set(PROLOGUE):
+        base = name if name in CODES else name[1:]
+        before, after = table[name].astype(float), frame[name].to_numpy(float, na_value=np.nan, copy=True)
+        assert same_unit(frame.attrs["units"][name], code_table("madrigal3")[CODES[base]].unit)
+        if name != base:
+            for mark, quality in ((-1, "assumed"), (-2, "bad")):
+                np.testing.assert_array_equal(frame[f"{base}_quality"] == quality, before == mark, name)
+                after[before == mark] = mark
+        kept = ~np.isnan(after)
+        change = after[kept] - before[kept]
+        change = (change + 180) % 360 - 180 if frame.attrs["units"][name] == "deg" else change
+        assert (np.abs(change) <= half_a_count(again, base) * 1.000001).all(), name
+        lost = ~kept & ~np.isnan(before)
+        unfit += len(set(table["recno"][lost])) if name == "ut1" else lost.sum()
+    assert unfit == report.unfit < 0.02 * len(table) * len(table.dtype.names)
+    for name, column in (("start_time", "ut1_unix"), ("end_time", "ut2_unix")):
+        if column in table.dtype.names:
+            seconds = frame[name].to_numpy("M8[us]").astype(np.int64) / 1e6
+            np.testing.assert_allclose(seconds, table[column], rtol=0, atol=0.01)
