@@ -29,6 +29,7 @@ _SAVE_ORDER = (
     *("r_apriorierror", "r_pp", "r_pprange", "r_pperr", "r_ppw", "r_XMITloc", "r_RECloc", "r_SCangle"),
 )
 """Every version writes r_SCangle, after these and before its own additions. Some files are sorted by name instead."""
+_NEVER_EMPTY = {"r_ver", "name_expr", "name_site", "r_time", "r_az", "r_el", "r_Pt", "r_m0", "r_XMITloc"}
 _RANK = {name: rank for rank, name in enumerate(_SAVE_ORDER)}
 RESULT_VARIABLES = frozenset({name for name in _SAVE_ORDER if name.startswith("r_")} | {"r_Magic_const", "Vdate"})
 
@@ -188,9 +189,10 @@ def _check_whole(mat: MatFile) -> list[str]:
     names = list(mat.kinds)
     ranks = [_RANK.get(name, -1) for name in names]
     is_sorted = mat.version != "7.3" and names == sorted(names)
-    if mat.version != "7.3" and ranks == sorted(ranks) and -1 not in ranks and "r_SCangle" not in names:
-        missing = _SAVE_ORDER[max(ranks, default=-1) + 1 :]
-        raise mat.cut_short("further variables of a GUISDAP result (" + ", ".join(missing) + ")")
+    if mat.version != "7.3" and ranks == sorted(ranks) and -1 not in ranks:
+        reached = max(ranks, default=-1) + 1
+        if reached < len(_SAVE_ORDER) and _NEVER_EMPTY.intersection(_SAVE_ORDER[:reached]).issubset(names):
+            raise mat.cut_short(f"the rest of a GUISDAP result ({_SAVE_ORDER[reached]} to {_SAVE_ORDER[-1]})")
     if "r_time" not in mat.values or ("r_param" not in mat.values and "r_pp" not in mat.values):
         raise mat.cut_short("a GUISDAP result's r_time, and its r_param or r_pp")
     if is_sorted and "name_sig" in names and "r_ver" not in names:

@@ -261,6 +261,8 @@ def read_hdf5_results(content: Content, limits: Limits) -> Generator[Results, No
             plan["profile"] = source.present(list(_PROFILE.items())), "par2d_pp", source.counts("ppnrec", "par2d_pp")
         if not plan:
             raise unexpected("/metadata", "the parameter Ne, pp or vi_east", ", ".join(source.lines) or "none")
+        if not any(counts.any() for _, _, counts in plan.values()):
+            raise unexpected("/data", "one gate or more", "none")
         scalars = {} if "vectors" in plan else _scalars(source)
         variables = source.variables()
         analysis = _analysis(source, variables)

@@ -76,9 +76,11 @@ def _read_with_scipy(mat: MatFile, data: bytes, limits: Limits) -> None:
             check_array_size(f"variable {stored.name}", total, limits)
     if not total:
         return
+    # Left to itself, SciPy garbles MATLAB's 16-bit characters beyond ASCII.
+    options = {"uint16_codec": "utf-16-le" if data[126:128] == b"IM" else "utf-16-be"} if mat.version == "5" else {}
     try:
         with warnings.catch_warnings(action="ignore"):
-            loaded = loadmat(io.BytesIO(b"".join(parts)))
+            loaded = loadmat(io.BytesIO(b"".join(parts)), **options)
     except (ValueError, TypeError, OSError, OverflowError, LookupError) as error:
         raise unexpected("MAT variables", "numbers and text", f"damage ({error})") from None
     for name in mat.kinds:
