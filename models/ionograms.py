@@ -33,7 +33,7 @@ class HeaderField:
         return f'w."{self.name}"'
 
 
-# A parameter's description must fit the 40 columns of a header card. The code after a real's is its increment.
+# A parameter's description must fit the 38 columns of a header card. The code after a real's is its increment.
 def _field(
     code: int, name: str, kind: Any, mnemonic: str, short: str, unit: str = "", scale: float = 1, more: str = ""
 ) -> HeaderField:
@@ -58,7 +58,7 @@ _EAST = "From -180 to 180"
 
 HEADER_FIELDS = (
     _choice(
-        30000, "satellite", "1 Alouette-1, 2 Alouette-2, 3-4 ISIS-1/2", "Alouette-1", "Alouette-2", "ISIS-1", "ISIS-2"
+        30000, "satellite", "Satellite: 1 AL1, 2 AL2, 3 IS1, 4 IS2", "Alouette-1", "Alouette-2", "ISIS-1", "ISIS-2"
     ),
     _field(30001, "station", _WHOLE, "isis_station", "Number of the telemetry station", more="Numbers were reused"),
     _choice(30002, "transmitter", "Transmitter: 1 primary, 2 secondary", "primary", "secondary"),
@@ -85,7 +85,7 @@ HEADER_FIELDS = (
     _field(30034, "altitude_km", _REAL, "gdalt", "Altitude of the satellite", "km", 1),
     _field(30036, "magnetic_latitude", _REAL, "isis_gmlat", "Geomagnetic latitude", "deg", 1e-2),
     _field(30038, "magnetic_longitude", _REAL, "isis_gmlon", "Geomagnetic east longitude", "deg", 1e-2, _EAST),
-    _field(30040, "gyrofrequency_mhz", _REAL, "isis_gyrofreq", "Electron gyrofrequency at the satellite", "MHz", 1e-3),
+    _field(30040, "gyrofrequency_mhz", _REAL, "isis_gyrofreq", "Local electron gyrofrequency", "MHz", 1e-3),
     _field(30042, "invariant_latitude", _REAL, "isis_invlat", "Invariant latitude", "deg", 1e-2),
     _field(30044, "l_shell", _REAL, "isis_l_shell", "McIlwain L", "", 1e-2),
     _field(30048, "dip", _WHOLE, "isis_dip", "Magnetic dip angle", "deg"),
@@ -93,7 +93,7 @@ HEADER_FIELDS = (
     _switch(30050, "sunlit", "Satellite in sunlight"),
     _switch(30060, "cep_on", "Electrostatic probe (CEP) on"),
     _switch(30061, "vlf_on", "VLF receiver on"),
-    _switch(30062, "rpa_on", "Retarding potential analyser on", _ONLY_2),
+    _switch(30062, "rpa_on", "Ion energy analyser (RPA) on", _ONLY_2),
     _switch(30063, "ims_on", "Ion mass spectrometer on", _ONLY_2),
     _switch(30064, "sps_on", "Soft particle spectrometer on"),
     _switch(30065, "epd_on", "Energetic particle detector on"),

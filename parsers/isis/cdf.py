@@ -101,7 +101,7 @@ def _first_record(values: _Values, name: str, length: int) -> NDArray[Any]:
 
 def _read_header(values: _Values) -> IonogramHeader:
     stored: dict[str, float] = {}
-    places = {}
+    places: dict[str, str] = {}
     for name, fields in HEADER_VARIABLES.items():
         if name in values:
             stored |= zip(fields, ionogram.as_written(_first_record(values, name, len(fields))), strict=True)

@@ -78,7 +78,8 @@ class Ionogram:
         return _RESOLUTIONS.get(len(self.delay_ms))
 
     def line_times(self) -> Times:
-        return np.datetime64(self.header.time, "us") + np.rint(self.offset_ms * 1000).astype("timedelta64[us]")
+        offsets = np.rint(self.offset_ms * 1000).astype("timedelta64[us]")
+        return np.asarray(np.datetime64(self.header.time, "us") + offsets)
 
     def fixed_lines(self) -> int | None:
         """How many scan lines come before the sweep.

@@ -11,17 +11,15 @@ from numpy.typing import NDArray
 from ...config.codes import LOCAL_TABLE, Parameter
 from ...config.settings import Settings
 from ...models.ionograms import HEADER_FIELDS
+from ...parsers.cedar.words import encode
 from ...parsers.records import Floats, Integers, RecordBlock, Times, WordBlock
 from ..ionogram_arrays import IonogramArrays, read_ionogram
 
 HEADER_KINDAT, MARKER_KINDAT, LINE_KINDAT = 9000, 9010, 9020
 """Each is followed by one KINDAT for each satellite id."""
 
-_MISSING, _LARGEST = -32767, 32766
 _STEPS = 10_000
 """Counts of an increment in one count of its base."""
-_MOST_ROWS = 1500
-"""With five columns, what stays within the 8,000 words of a record."""
 
 
 def _local(code: int, mnemonic: str, description: str, unit: str, scale: float) -> Parameter:
@@ -31,7 +29,7 @@ def _local(code: int, mnemonic: str, description: str, unit: str, scale: float) 
 L_SHELL = next(field.parameter for field in HEADER_FIELDS if field.name == "l_shell")
 LARGE_L_SHELL = _local(30046, "isis_l_shell_large", "McIlwain L, where above 327", "", 10.0)
 MARKER_FREQUENCY = _local(30100, "isis_marker_freq", "Frequency of the marker", "MHz", 1e-3)
-MARKER_OFFSET = _local(30102, "isis_marker_time", "Time of the marker after the frame sync", "ms", 10.0)
+MARKER_OFFSET = _local(30102, "isis_marker_time", "Marker time after the frame sync", "ms", 10.0)
 LINE_NO = _local(30110, "isis_line", "Number of the scan line, from 0", "", 1.0)
 LINE_OFFSET = _local(30112, "isis_line_time", "Time of the line after the frame sync", "ms", 10.0)
 FREQUENCY = _local(30114, "isis_freq", "Sounder frequency, as stored", "MHz", 1e-3)
@@ -80,16 +78,14 @@ def _encode(values: _Values, length: int) -> _Words:
     parameters, columns, unfit = [], [], 0
     for parameter, numbers in values.items():
         steps = 1 if parameter.code in _WITHOUT_INCREMENT else _STEPS
-        counts = np.rint(numbers.astype(np.float64) * (steps / (parameter.scale or 1)))
-        base = np.trunc(counts / steps)
-        fits = np.abs(base) <= _LARGEST
-        unfit += np.count_nonzero(~fits & ~np.isnan(counts))
+        encoded = encode(parameter.code, parameter.scale or 1, numbers.astype(np.float64), steps)
+        unfit += encoded.unfit
         parameters.append(parameter)
-        columns.append(np.where(fits, base, _MISSING))
-        if steps > 1:
+        columns.append(encoded.base)
+        if encoded.increment is not None:
             parameters.append(_increment(parameter))
-            columns.append(np.where(fits, np.fmod(np.where(fits, counts, 0), steps), _MISSING))
-    return _Words(parameters, np.array(columns, np.int16).reshape(len(columns), length).T, int(unfit))
+            columns.append(encoded.increment)
+    return _Words(parameters, np.array(columns, np.int16).reshape(len(columns), length).T, unfit)
 
 
 def _word_block(
@@ -139,22 +135,20 @@ def _markers(block: RecordBlock, place: int, ionogram: IonogramArrays) -> WordBl
 
 def _scan_lines(block: RecordBlock, place: int, ionogram: IonogramArrays) -> WordBlock:
     n_lines, n_ranges = ionogram.amplitude.shape
-    parts = np.diff(np.r_[0:n_ranges:_MOST_ROWS, n_ranges])  # one, for every known product
-    line = np.repeat(np.arange(n_lines), len(parts))
-    time = np.where(np.isnat(ionogram.time), block.start[place], ionogram.time)[line]
-    scalars = {
-        LINE_NO: line,
-        LINE_OFFSET: ionogram.offset_ms[line],
-        FREQUENCY: ionogram.frequency_mhz[line],
-        CORRECTED_FREQUENCY: ionogram.corrected_frequency_mhz[line],
+    time = np.where(np.isnat(ionogram.time), block.start[place], ionogram.time)
+    scalars: _Values = {
+        LINE_NO: np.arange(n_lines),
+        LINE_OFFSET: ionogram.offset_ms,
+        FREQUENCY: ionogram.frequency_mhz,
+        CORRECTED_FREQUENCY: ionogram.corrected_frequency_mhz,
     }
     vectors: _Values = {
         DELAY: np.tile(ionogram.delay_ms, n_lines),
         RANGE: np.tile(ionogram.range_km, n_lines),
         AMPLITUDE: ionogram.amplitude.ravel(),
     }
-    record_id = np.full(len(line), ionogram.id)
-    return _word_block(block, LINE_KINDAT, record_id, (time, time), np.tile(parts, n_lines), scalars, vectors, _LINES)
+    record_id, n_rows = np.full(n_lines, ionogram.id), np.full(n_lines, n_ranges)
+    return _word_block(block, LINE_KINDAT, record_id, (time, time), n_rows, scalars, vectors, _LINES)
 
 
 def to_words(connection: sa.Connection, block: RecordBlock, settings: Settings) -> Sequence[WordBlock]:

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from ...models.core import record_entries
 from ...models.reading import read_columns
+from ...models.ssies_codes import KINDAT_BASES
 from ...parsers.isis.header import SATELLITES
 from ...parsers.records import Floats, Times
 from ..derive.platforms import DMSP, satellite_names
@@ -24,7 +25,10 @@ _STEPS_ACROSS = 2000
 def _satellite(kinst: int, kindat: int) -> str:
     if kinst == SOUNDERS:
         return SATELLITES.get(kindat % 10, "")
-    name = str(satellite_names(kinst, kindat, np.full(1, np.nan))[0]) if kinst == DMSP else ""
+    if kinst != DMSP:
+        return ""
+    flight = next((kindat - base for base in KINDAT_BASES.values() if 0 < kindat - base < 20), np.nan)
+    name = str(satellite_names(kinst, kindat, np.array([flight], np.float64))[0])
     return name if name.startswith("F") else ""
 
 

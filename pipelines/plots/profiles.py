@@ -116,7 +116,7 @@ def _well_measured(cells: Columns, name: str) -> Floats:
         return values
     errors = cells[f"{name}_error"][~np.isnan(cells[name])]
     # A velocity near 0 may be well measured, so its error is judged against the other errors.
-    is_noise = errors > (np.median(np.nan_to_num(errors)) if name == "vlos" else np.abs(values) / 3)
+    is_noise = errors > (2 * np.median(np.nan_to_num(errors)) if name == "vlos" else np.abs(values) / 3)
     return values if is_noise.mean() > 0.9 else values[~is_noise]
 
 
@@ -126,7 +126,7 @@ def _scale(name: str, values: Floats, given: Range | None) -> Normalize:
     if name == "ne":
         return LogNorm(*canvas.chosen_range((max(low, high / 1000), high), given, is_log=True))
     if name == "vlos":
-        high = float(np.percentile(np.abs(values), 95)) or 1.0
+        high = float(np.percentile(np.abs(values), 98)) or 1.0
         low = -high
     else:
         high = min(high, 2.5 * middle)

@@ -180,7 +180,7 @@ def plot_series(
         labels = (f"KINST {kinst}{craft and ', ' + craft}, KINDAT {kindat}" for kinst, craft, kindat in traces)
         _draw(axes, dict(zip(map(canvas.as_text, labels), traces.values(), strict=True)))
         if beyond := _set_scale(axes, panel, list(traces.values()), limits.get(panel.name)):
-            notes.append(f"{beyond:,} values of {panel.name} lie beyond the axis; --limits sets it")
+            notes.append(f"values of {panel.name} beyond the axis: {beyond:,}. --limits sets it")
         axes.set_title(canvas.as_text(panel.description, 80), loc="left", fontsize=8)
         axes.set_ylabel(canvas.with_unit(panel.name, panel.unit))
         axes.grid(color="0.92", linewidth=0.6)
