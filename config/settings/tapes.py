@@ -43,7 +43,7 @@ class TapeSettings:
     repeats_to_shift: int = 2
     """So many equal times, or more, are moved to vacant slots. The 1989 program needed 3."""
     record_reach_s: int = 600
-    """How far a second may lie from the ephemeris time of its record."""
+    """How far a second may lie from the ephemeris time of its record, or of the next on either side."""
     ephemeris_gap_s: int = 180
     """The longest gap that the ephemeris is interpolated across."""
     extrapolate_s: int = 0

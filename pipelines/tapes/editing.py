@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...parsers.records import Integers
+from ...parsers.records import Floats, Integers
 
 Mask = NDArray[np.bool_]
 
@@ -58,12 +58,31 @@ def outliers(times: Integers, place: Integers, direction: Integers, tolerance: i
     return lonely
 
 
+def far_from_record(times: Integers, record: Integers, record_times: Floats, reach: int) -> Mask:
+    """Runs of wrong times vouch for each other in the window, but are far from the ephemeris' time.
+
+    The records before and after count too, since a record may straddle a gap in the telemetry.
+    """
+    nearby = np.clip(record[:, None] + [-1, 0, 1], 0, len(record_times) - 1)
+    far: Mask = ~(np.abs(times[:, None] - record_times[nearby]) <= reach).any(axis=1)
+    return far
+
+
 def _repeats(times: Integers) -> list[Integers]:
     """The sets of equal times in which each lies within a window of the one before."""
     order = np.argsort(times, kind="stable")
     joined = (np.diff(times[order]) == 0) & (np.diff(order) < WINDOW)
     edges = np.flatnonzero(np.diff(joined, prepend=False, append=False))
     return [order[first : last + 1] for first, last in edges.reshape(-1, 2)]
+
+
+def _slots(anchor_times: Integers, frames_since: Integers, direction: int) -> list[int]:
+    """The times that the frames on either side predict. Where those two are in order, a slot lies between them."""
+    predicted = anchor_times + direction * frames_since
+    if len(anchor_times) == 2 and direction * (anchor_times[1] - anchor_times[0]) > 0:
+        predicted = predicted[(predicted > anchor_times.min()) & (predicted < anchor_times.max())]
+    slots: list[int] = predicted.tolist()
+    return slots
 
 
 def shift_repeats(
@@ -84,7 +103,7 @@ def shift_repeats(
         repeated, slots, telling = int(times[group[0]]), {}, True
         for frame, after in zip(group.tolist(), np.searchsorted(single, group).tolist(), strict=True):
             anchors = single[max(after - 1, 0) : after + 1]
-            slots[frame] = (times[anchors] + direction[frame] * (place[frame] - place[anchors])).tolist()
+            slots[frame] = _slots(times[anchors], place[frame] - place[anchors], direction[frame])
             telling &= content[frame] not in content[anchors]  # of an idle instrument, all frames are alike
         keeper = max(slots, key=lambda frame: slots[frame].count(repeated))
         for frame, predicted in slots.items():

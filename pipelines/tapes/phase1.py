@@ -157,7 +157,7 @@ class EditedTape:
         times, record = all_times[place], place // layout.FRAMES
         direction = editing.directions(times, record)
         lonely = editing.outliers(times, place, direction, self._settings.neighbour_s)
-        far = np.abs(times - self.record_times[rows][record, 0]) > self._settings.record_reach_s
+        far = editing.far_from_record(times, record, self.record_times[rows, 0], self._settings.record_reach_s)
         verdicts[place[far]], verdicts[place[lonely]] = Verdict.FAR_FROM_RECORD, Verdict.OUTLIER
 
         place, times, direction = (values[~lonely & ~far] for values in (place, times, direction))
