@@ -128,7 +128,8 @@ def _rpa_volts(moment: Floats) -> Floats:
 
 def _probe_volts(moment: Floats) -> Floats:
     """Down in four seconds, and up in the next four."""
-    return -4 + 2 * np.abs(moment % 8 - 4)
+    volts: Floats = -4 + 2 * np.abs(moment % 8 - 4)
+    return volts
 
 
 def telemetry_at(time: Integers) -> NDArray[np.uint16]:

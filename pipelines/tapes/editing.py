@@ -33,7 +33,8 @@ def roll_clock_over(clock: Integers) -> Integers:
 
 def assign_day(second_of_day: Integers, record_time: Integers) -> Integers:
     """Each second on the day that puts it nearest to its record's time, since a record may span midnight."""
-    return record_time + (second_of_day - record_time + DAY_S // 2) % DAY_S - DAY_S // 2
+    times: Integers = record_time + (second_of_day - record_time + DAY_S // 2) % DAY_S - DAY_S // 2
+    return times
 
 
 def directions(times: Integers, record: Integers) -> Integers:
@@ -63,9 +64,9 @@ def far_from_record(times: Integers, record: Integers, record_times: Floats, rea
 
     The records before and after count too, since a record may straddle a gap in the telemetry.
     """
-    nearby = np.clip(record[:, None] + [-1, 0, 1], 0, len(record_times) - 1)
-    far: Mask = ~(np.abs(times[:, None] - record_times[nearby]) <= reach).any(axis=1)
-    return far
+    nearby: Integers = np.clip(record[:, None] + np.arange(-1, 2), 0, len(record_times) - 1)
+    distance: Floats = np.fmin.reduce(np.abs(times[:, None] - record_times[nearby]), axis=1)
+    return ~(distance <= reach)
 
 
 def _repeats(times: Integers) -> list[Integers]:

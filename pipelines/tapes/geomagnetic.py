@@ -45,7 +45,8 @@ def _field_direction(points: Floats, epoch: datetime) -> Floats:
         + south.T * unit_vectors(latitude - 90, longitude)
         + east.T * unit_vectors(0 * latitude, longitude + 90)
     )
-    return field / np.linalg.norm(field, axis=1, keepdims=True)
+    direction: Floats = field / np.linalg.norm(field, axis=1, keepdims=True)
+    return direction
 
 
 def _crossing(start: Floats, start_slope: Floats, end: Floats, end_slope: Floats) -> Floats:
@@ -102,7 +103,7 @@ def magnetic_local_time(magnetic_longitude: Floats, times: Times) -> Floats:
     if known.any():
         with _AACGM_LOCK:
             hours[known] = aacgmv2.convert_mlt(magnetic_longitude[known], times[known].astype("M8[s]").tolist())
-    return hours % 24
+    return np.mod(hours, 24, out=hours)
 
 
 def subsolar_point(times: Times) -> tuple[Floats, Floats]:

@@ -184,7 +184,8 @@ class EditedTape:
         verdicts[frames[~stays]] = np.where(content == content[kept], Verdict.DUPLICATE, Verdict.CONFLICTING_DUPLICATE)[
             ~stays
         ]
-        return frames[stays][np.argsort(times[stays])]
+        in_order: Integers = frames[stays][np.argsort(times[stays])]
+        return in_order
 
     def _merge(self, flight: int) -> Track:
         own = np.array([found == flight for found in self.flights])[self.playback]

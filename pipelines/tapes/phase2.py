@@ -129,7 +129,7 @@ def _as_minutes(
     minutes, n_sets = np.unique(sets.time // 60 * 60, return_counts=True)
     first_frames = frames.counts[np.searchsorted(frames.time, minutes)]
     status = {name: sensors.read(entry, first_frames) for name, entry in readings_of(calibration.status).items()}
-    values = {**sets.values, "second": sets.time % 60.0}
+    values = {**sets.values, "second": (sets.time % 60).astype(np.float64)}
     outside = _within_ranges(values, PRODUCTS[data_id].fields) + _within_ranges(status, EPHEMERIS_FIELDS)
     ephemeris = {name: seconds.ephemeris[name][seconds.minute_of(minutes)] for name in EPHEMERIS}
     flight = flight_number(calibration.satellite)

@@ -14,12 +14,12 @@ SATURATION_POINTS = 18
 _FEWEST_POINTS = 24
 _FAINT = 0.01
 """Currents below this share of the saturation current weigh less: there a small error in volts is a large one."""
-_MOST_SCATTER = 0.1
-_LEAST_SCATTER = 0.005
-_DRIFT_SPREAD_KM_S = 1.0
-"""With one kind of ion, drift and potential mimic each other. This weak pull toward no drift keeps the fit still."""
+_LEAST_SCATTER, _MOST_SCATTER = 0.005, 0.1
+_LOOSE, _HELD = 0.005, 100.0
+"""The misfit that 1 km/s of drift adds: just enough to keep the fit from wandering, or enough to hold it at zero."""
 _WORST_DRIFT_KM_S = 0.2
 _SIGNIFICANT = 3
+_LEAST_SHARE = 0.02
 
 
 @dataclass(frozen=True)
@@ -44,51 +44,79 @@ def _currents(volts: Floats, masses: Floats, temperature: float, speed: float) -
     return share
 
 
+@dataclass(frozen=True)
+class _Curve:
+    """A sweep over its highest current. The unknowns are log temperature, drift (km/s), potential and each share."""
+
+    volts: Floats
+    measured: Floats
+    kg: Floats
+    speed: float
+
+    def departure(self, unknowns: Floats) -> Floats:
+        ram = self.speed + 1000 * unknowns[1]
+        each = _currents(self.volts + unknowns[2], self.kg[:, None], np.exp(unknowns[0]), ram)
+        found: Floats = unknowns[3:] @ each * ram / self.speed - self.measured
+        return found
+
+    def misfits(self, unknowns: Floats, pull: float) -> Floats:
+        return np.append(self.departure(unknowns) / (self.measured + _FAINT), pull * unknowns[1])
+
+    def first_guess(self) -> Floats:
+        """The best of some mixtures. Each kind's step on the curve is half done where the grid stops its ram energy."""
+        guesses = []
+        for kind, mass in enumerate(self.kg):
+            for share in (0.3, 0.5, 0.7, 0.95):
+                shares = np.full(len(self.kg), (1 - share) / max(len(self.kg) - 1, 1))
+                shares[kind] = share
+                half = self.volts[np.argmax(self.measured < shares[self.kg > mass].sum() + share / 2)]
+                potential = mass * self.speed**2 / (2 * elementary_charge) - half
+                guesses += [np.array([np.log(kelvin), 0, potential, *shares]) for kelvin in (1000, 3000)]
+        return min(guesses, key=lambda guess: float(np.abs(self.departure(guess)).sum()))
+
+    def solve(self, start: Floats, pull: float) -> tuple[Floats, Floats] | None:
+        """The unknowns and their covariance."""
+        low = [np.log(100), -3, -np.inf, *[-0.1] * len(self.kg)]
+        high = [np.log(31000), 3, np.inf, *[3] * len(self.kg)]
+        fit = least_squares(self.misfits, start, bounds=(low, high), args=(pull,), max_nfev=60, xtol=1e-5, ftol=1e-5)
+        scatter = max(np.sqrt(2 * fit.cost / (len(self.volts) - len(start))), _LEAST_SCATTER)
+        if not fit.success or fit.active_mask.any() or scatter > _MOST_SCATTER:
+            return None
+        return fit.x, scatter**2 * np.linalg.pinv(fit.jac.T @ fit.jac, hermitian=True)
+
+
+def _shown(unknowns: Floats, covariance: Floats) -> list[int]:
+    """The kinds of ion whose share stands clear of its error."""
+    errors = np.sqrt(np.abs(np.diag(covariance)[3:]))
+    kinds: list[int] = np.flatnonzero(unknowns[3:] > np.maximum(_SIGNIFICANT * errors, _LEAST_SHARE)).tolist()
+    return kinds
+
+
 def fit_sweep(volts: Floats, densities: Floats, masses: Sequence[int], speed: float) -> IonFit | None:
     """Fit one sweep in rising voltage, its currents given as the densities that they would mean if none were repelled.
 
+    With one kind of ion, drift and potential mimic each other: the drift is then held at zero, and neither is given.
     None for a sweep that has too few points, does not fall, or is not such a curve.
     """
     used = np.isfinite(volts) & (densities > 0)
     if np.count_nonzero(used) < _FEWEST_POINTS:
         return None
-    volts, top = volts[used], float(np.median(densities[used][:5]))
-    measured = densities[used] / top
-    if not measured[-1] < 0.3:
+    top = float(np.median(densities[used][:5]))
+    curve = _Curve(volts[used], densities[used] / top, atomic_mass * np.array(masses, float), speed)
+    if not curve.measured[-1] < 0.3:
         return None
-    kg = atomic_mass * np.array(masses, float)[:, None]
-    weights = 1 / (measured + _FAINT)
-
-    def misfits(guess: Floats) -> Floats:
-        log_temperature, drift, potential, *shares = guess
-        ram = speed + 1000 * drift
-        curve = np.array(shares) @ _currents(volts + potential, kg, np.exp(log_temperature), ram) * ram / speed
-        return np.append((curve - measured) * weights, _LEAST_SCATTER * drift / _DRIFT_SPREAD_KM_S)
-
-    # Half of the current is gone where the grid stops the commonest ion, whichever that is.
-    half = volts[np.argmax(measured < 0.5)]
-    starts = []
-    for commonest, mass in enumerate(kg[:, 0]):
-        potential = mass * speed**2 / (2 * elementary_charge) - half
-        for share in (0.55, 0.75, 0.95):
-            shares = np.full(len(masses), (1 - share) / max(len(masses) - 1, 1))
-            shares[commonest] = share
-            starts += [np.array([np.log(kelvin), 0, potential, *shares]) for kelvin in (1000, 3000)]
-    start = min(starts, key=lambda guess: np.abs(misfits(guess)[:-1] / weights).sum())
-    low = [np.log(100), -3, -np.inf, *[-0.1] * len(masses)]
-    high = [np.log(31000), 3, np.inf, *[3] * len(masses)]
-    fit = least_squares(misfits, start, bounds=(low, high), max_nfev=60, xtol=1e-5, ftol=1e-5)
-    scatter = max(np.sqrt(2 * fit.cost / (len(volts) - len(start))), _LEAST_SCATTER)
-    if not fit.success or fit.active_mask.any() or scatter > _MOST_SCATTER:
+    start = curve.first_guess()
+    solution = curve.solve(start, _LOOSE)
+    settled = solution is not None and len(_shown(*solution)) > 1 and solution[1][1, 1] < _WORST_DRIFT_KM_S**2
+    if not settled:
+        solution = curve.solve(start, _HELD)
+    if solution is None:
         return None
-    covariance = scatter**2 * np.linalg.pinv(fit.jac.T @ fit.jac, hermitian=True)
-    errors = np.sqrt(np.abs(np.diag(covariance)))
-    settled = errors[1] < _WORST_DRIFT_KM_S
-    found = zip(masses, fit.x[3:], errors[3:], strict=True)
+    unknowns, covariance = solution
     return IonFit(
-        float(np.exp(fit.x[0])),
-        1000 * fit.x[1] if settled else np.nan,
-        fit.x[2] if settled else np.nan,
-        {mass: top * share for mass, share, error in found if share > _SIGNIFICANT * error},
+        float(np.exp(unknowns[0])),
+        1000 * unknowns[1] if settled else np.nan,
+        unknowns[2] if settled else np.nan,
+        {masses[kind]: top * unknowns[3 + kind] for kind in _shown(unknowns, covariance)},
         top * float(np.sqrt(abs(covariance[3:, 3:].sum()))),
     )

@@ -52,7 +52,8 @@ class Seconds:
 
 def follows_gap(times: Integers) -> Mask:
     """The seconds that have no second just before them."""
-    return np.diff(times, prepend=times[:1]) != 1
+    after: Mask = np.diff(times, prepend=times[:1]) != 1
+    return after
 
 
 def repeats_cycle(times: Integers, first_word: NDArray[np.uint16], cycle_mask: int) -> Mask:

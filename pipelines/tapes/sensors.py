@@ -98,7 +98,8 @@ def _in_mode(frames: Frames, sensor: constants.Sensor) -> tuple[Frames, dict[str
 def drift_from_ratio(ratio: Floats, geometry: float, speed: Floats) -> Floats:
     """Ions that arrive at an angle shift the aperture's image on the split collector by depth times its tangent."""
     lit = np.where(ratio >= 0, ratio, np.nan)
-    return speed * geometry * (lit - 1) / (lit + 1)
+    drift: Floats = speed * geometry * (lit - 1) / (lit + 1)
+    return drift
 
 
 def reduce_drift(frames: Frames, meter: constants.Driftmeter) -> Sets:

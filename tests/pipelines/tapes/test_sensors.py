@@ -106,6 +106,18 @@ def test_one_kind_of_ion_does_not_settle_the_drift():
     volts, speeds = np.linspace(-1, 10, 96), np.random.default_rng(3).normal(7430, 882.9, 400_000)  # O+ at 1,500 K
     passing = [speeds[8.2914e-8 * speeds**2 > volt - 1].sum() for volt in volts]
     fit = rpa.fit_sweep(volts, 1e11 * np.array(passing) / speeds.sum(), (1, 16), 7430)
-    assert fit.temperature == pytest.approx(1500, rel=0.1)
+    assert fit.temperature == pytest.approx(1500, rel=0.05)
     assert fit.densities == {16: pytest.approx(1e11, rel=0.05)}
     assert np.isnan([fit.ram_velocity, fit.potential]).all()
+
+
+@pytest.mark.parametrize("hydrogen", [0.3, 0.5, 0.7])
+def test_any_mixture_of_ions_is_found(hydrogen):
+    volts, spreads = np.linspace(-1.5, 10.4, 96), np.random.default_rng(4).normal(size=200_000)
+    flux = np.zeros(96)
+    for mass, share in ((1, hydrogen), (16, 1 - hydrogen)):
+        speeds = 7430 - 600 + spreads * 5766.9 / np.sqrt(mass)  # at 4,000 K
+        flux += [share * speeds[speeds > np.sqrt(max(v - 1, 0) / (5.1821e-9 * mass))].sum() for v in volts]
+    fit = rpa.fit_sweep(volts, 1e11 * flux / (7430 * len(spreads)), (1, 16), 7430)
+    assert fit.densities == pytest.approx({1: 1e11 * hydrogen, 16: 1e11 * (1 - hydrogen)}, rel=0.05)
+    assert (fit.temperature, fit.ram_velocity) == (pytest.approx(4000, rel=0.05), pytest.approx(-600, abs=100))
