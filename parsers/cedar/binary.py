@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import IO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..errors import FormatError, unexpected
 from ..records import Integers
@@ -31,8 +32,12 @@ from .records import (
     up_to_fault,
 )
 
-_KRECS = list(BINARY_KREC.values())
 _KINDS_EXPECTED = "a kind of record (KREC) of 1002, 2001 or 3002"
+
+
+def _is_krec(words: Words) -> NDArray[np.bool_]:
+    known: NDArray[np.bool_] = np.logical_or.reduce([words == krec for krec in BINARY_KREC.values()])
+    return known
 
 
 def _text_record(words: Words, number: int, in_madrigal: bool) -> TextRecord:
@@ -52,7 +57,7 @@ def _length_faults(chunk: Chunk) -> Iterator[Fault]:
     wrong = spare < 0
     # A wrong LTOT can swallow whole records, which must not pass for dummy words.
     roomy = np.flatnonzero(spare >= PROLOGUE_WORDS)
-    wrong[roomy] = np.isin(chunk.words.take(chunk.body_ends[roomy] + KREC, mode="clip"), _KRECS)
+    wrong[roomy] = _is_krec(chunk.words.take(chunk.body_ends[roomy] + KREC, mode="clip"))
     for index in np.flatnonzero(wrong)[:1]:
         lprol, jpar, mpar, nrow = chunk.prologues[index, LPROL:].tolist()
         needed = chunk.body_ends[index] - chunk.starts[index]
@@ -100,11 +105,11 @@ class _Cutter:
         if stop < len(words) and words[stop] < PROLOGUE_WORDS:
             yield Fault(self.number + len(lengths), "a record length (LTOT) of at least 16 words", words[stop])
         krec = words[starts[starts + KREC < len(words)] + KREC]
-        for index in np.flatnonzero(~np.isin(krec, _KRECS))[:1]:
+        for index in np.flatnonzero(~_is_krec(krec))[:1]:
             yield Fault(self.number + int(index), _KINDS_EXPECTED, krec[index])
         for index in np.flatnonzero((krec[: len(lengths)] != BINARY_KREC[DATA]) & (lengths < CARD_WORDS))[:1]:
             yield Fault(self.number + int(index), "a catalogue or header record of at least 40 words", lengths[index])
-        for end in block_ends[~np.isin(block_ends, starts)][:1]:
+        for end in block_ends[starts.take(np.searchsorted(starts, block_ends), mode="clip") != block_ends][:1]:
             index = np.searchsorted(starts, end) - 1
             expected = f"a record that ends within its block, {end - starts[index]} words on"
             yield Fault(self.number + int(index), expected, f"LTOT {words[starts[index]]}")

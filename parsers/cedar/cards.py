@@ -19,6 +19,7 @@ _KOD = re.compile(r" ?KOD([SM]) ?\( *\d+ *\) *(?:\d+(?: +|(?=-)))?(-?\d{1,5})(?!
 _WHOLE_NUMBER = re.compile(_NUMBER, _FLAGS)
 _TOKEN = re.compile(rf"(?<= ){_NUMBER}", _FLAGS)
 _LOOSE_SCALE = re.compile(r"(?<= )(\d*\.?\d*[ED][+-]?\d+|\d+\.\d*|\.\d+)(?: +(\S+(?: \S+)?)|([A-Z%]\S*))? *$", _FLAGS)
+_POWER_OF_TEN = re.compile(r"1(?:\.0*(?:[ED][+-]?\d+)?|[ED][+-]?\d+)", _FLAGS)
 _INCREMENT = re.compile(r"\badd(?:itiona|t?'?n)?'?l?\.? +incr", _FLAGS)
 _LOOSE_COLUMN, _SCALE_COLUMN, _UNIT_COLUMN = 56, 64, 72
 
@@ -90,6 +91,11 @@ def _code_card(text: str, first: int) -> CodeCard:
     shift = int(text.startswith(" "))
     scale_at, unit_at = _SCALE_COLUMN + shift, _UNIT_COLUMN + shift
     scale = _number(text[scale_at:unit_at].strip())
+    # Some files begin the description a column late, so that a full one runs up to the scale, even with a digit.
+    if text[scale_at : scale_at + 1] not in " .+" and _POWER_OF_TEN.fullmatch(
+        late := text[scale_at + 1 : unit_at + 1].rstrip()
+    ):
+        scale, scale_at, unit_at = _number(late), scale_at + 1, unit_at + 1
     runs_on = any(number.start() < unit_at < number.end() for number in _TOKEN.finditer(text))
     found = _LOOSE_SCALE.search(text, first)
     if scale and not runs_on:

@@ -91,11 +91,10 @@ def _card(keyword: str, numbers: Sequence[object], text: str) -> str:
 def _quoted(quoted: Quoted | None) -> Iterator[str | bytes]:
     """A source's descriptive cards. Its extents, and text that has no keyword, become comments."""
     kept: list[str | bytes] = []
-    ours = False
+    ours = bool(quoted and any(_ORIGIN.encode() in card for card in quoted.cards))
     for card in quoted.cards if quoted else ():
         text = card_text(card)
         keyword = keyword_of(text)
-        ours = ours or _ORIGIN in text
         if _STRUCTURAL.fullmatch(keyword) or keyword in _OWN_KEYWORDS or any(said in text for said in _OWN_COMMENTS):
             continue
         if _EXTENTS.fullmatch(keyword):

@@ -29,7 +29,7 @@ class Payload(NamedTuple):
 
 
 def checksum(data: bytes) -> int:
-    return int(np.bitwise_xor.reduce(np.frombuffer(data, ">u2")))
+    return int.from_bytes(np.bitwise_xor.reduce(np.frombuffer(data, np.uint16)).tobytes())
 
 
 def _word(data: bytes, index: int = 0) -> int:
@@ -112,6 +112,14 @@ class _CosWalk:
             raise unexpected(place, "a COS end of file before the end of data", "the end of data")
         return kind
 
+    def continues_record(self, block: bytes) -> bool:
+        """Takes a block that holds nothing but more of the present record, as most do."""
+        plain = len(block) == COS_BLOCK_BYTES and int.from_bytes(block[:8]) == self.block_number << 9 | 511
+        if plain := plain and 0 < len(self.record) <= _LONGEST_COS_RECORD:
+            self.record += block[COS_WORD_BYTES:]
+            self.block_number += 1
+        return plain
+
     def through(self, block: bytes, byte: int) -> Iterator[Payload]:
         position = 0
         while position + COS_WORD_BYTES <= len(block):
@@ -155,7 +163,7 @@ def cos(stream: IO[bytes]) -> Iterator[Payload]:
     while block := stream.read(COS_BLOCK_BYTES):
         if walk.ended and _begins_cos_dataset(block):
             walk = _CosWalk()
-        if not walk.ended:
+        if not walk.ended and not walk.continues_record(block):
             yield from walk.through(block, byte)
             if len(block) < COS_BLOCK_BYTES:
                 yield from walk.unfinished()

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..records import Integers
-from .records import Words, runs
+from .records import Words
 
 FIELD_BYTES = 6
 FIELDS_A_LINE = 20
@@ -16,7 +16,7 @@ FIELDS_A_LINE = 20
 _SHAPES = ("  ", " d", "dd", " -", "-d", " +", "+d")
 _OTHER_SHAPE, _SHAPE_BITS, _VALUE_BITS = 7, 3, 20
 _NOT_A_NUMBER, _BLANK = 0, 2
-_BLANKS = int.from_bytes(b" " * 8)
+_CACHED_FIELDS = 2**15  # so that the steps of parsing work within the processor's cache
 
 
 def lines_for(fields: Integers) -> Integers:
@@ -52,7 +52,7 @@ class Lines:
     starts: Integers
     """Of each line in `text`, and last, the end of the text."""
     words: Words
-    """The numbers of all lines, and then a prologue's length of zeros."""
+    """The numbers of all lines, and then a line of zeros."""
     firsts: Integers
     """Of each line in `words`, and last, their count."""
     counts: Integers
@@ -65,41 +65,45 @@ class Lines:
         return self.text[self.starts[index] : self.starts[index + 1] - 1]
 
 
-def _cells(text: bytes, line_starts: Integers, lengths: Integers, n_fields: Integers) -> NDArray[np.uint16]:
-    """Each field's three pairs of characters, and a fourth that means nothing. A short field is filled with blanks."""
-    at_every_byte = np.ndarray(len(text), "<u8", text + bytes(7), strides=(1,))
-    cells = at_every_byte[runs(line_starts, n_fields, FIELD_BYTES)]
-    ragged = np.flatnonzero(lengths % FIELD_BYTES)
-    last = np.cumsum(n_fields)[ragged] - 1
-    kept = ((1 << 8 * (lengths[ragged] % FIELD_BYTES)) - 1).astype(np.uint64)
-    cells[last] = cells[last] & kept | np.uint64(_BLANKS) & ~kept
-    return cells.view("<u2").reshape(-1, 4)
+def _packed_fields(text: bytes, line_ends: Integers, lengths: Integers) -> NDArray[np.uint16]:
+    """Each field's three pairs of characters. A line's last field is filled up with blanks."""
+    lacking = -lengths % FIELD_BYTES
+    if lacking.any():
+        text = np.insert(np.frombuffer(text, np.uint8), np.repeat(line_ends, lacking), ord(" ")).tobytes()
+    return np.frombuffer(text.replace(b"\n", b""), "<u2").reshape(-1, 3)
+
+
+def _parse(fields: NDArray[np.uint16]) -> tuple[Words, Integers, NDArray[np.bool_]]:
+    """The fields' values, then a line of zeros; which fields are no 16-bit numbers; and which of those are blank."""
+    (pairs, signs), words = _tables(), np.zeros(len(fields) + FIELDS_A_LINE, np.int16)
+    others, blank = [np.empty(0, np.int64)], [np.empty(0, bool)]
+    for first in range(0, len(fields), _CACHED_FIELDS):
+        some = fields[first : first + _CACHED_FIELDS]
+        packed = pairs[0].take(some[:, 0], mode="wrap")
+        packed += pairs[1].take(some[:, 1], mode="wrap")
+        packed += pairs[2].take(some[:, 2], mode="wrap")
+        sign = signs.take(packed >> _VALUE_BITS, mode="wrap")
+        packed &= 2**_VALUE_BITS - 1
+        packed *= sign
+        words[first : first + len(some)] = packed
+        odd = np.flatnonzero((sign & 1 == 0) | (words[first : first + len(some)] != packed))
+        others.append(first + odd)
+        blank.append(sign[odd] == _BLANK)
+    return words, np.concatenate(others), np.concatenate(blank)
 
 
 def read_fields(text: bytes) -> Lines:
     """`text` ends with a line feed."""
     starts = np.r_[0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1]
     lengths = np.diff(starts) - 1
-    n_fields = -(-lengths // FIELD_BYTES)
-    cells = _cells(text, starts[:-1], lengths, n_fields)
-    pairs, signs = _tables()
-    packed = pairs[0].take(cells[:, 0])
-    packed += pairs[1].take(cells[:, 1])
-    packed += pairs[2].take(cells[:, 2])
-    sign = signs.take(packed >> _VALUE_BITS)
-    packed &= 2**_VALUE_BITS - 1
-    packed *= sign
-    words = packed.astype(np.int16)
-
-    blank = sign == _BLANK
-    is_number = (sign != _NOT_A_NUMBER) & ~blank & (words == packed)
-    field_firsts = np.r_[0, np.cumsum(n_fields)]
-    others = np.flatnonzero(~is_number)
+    words, others, blank = _parse(_packed_fields(text, starts[1:] - 1, lengths))
+    field_firsts = np.r_[0, np.cumsum(-(-lengths // FIELD_BYTES))]
+    if not len(others):
+        return Lines(text, starts, words, field_firsts, np.diff(field_firsts))
     others_before = np.searchsorted(others, field_firsts)
     firsts = field_firsts - others_before
     counts = np.diff(firsts)
     mixed = np.flatnonzero(np.diff(others_before))
     counts[mixed[others[others_before[mixed]] != field_firsts[mixed] + counts[mixed]]] = -1
-    counts[np.searchsorted(field_firsts, others[~blank[others]], side="right") - 1] = -1
-    numbers = words[is_number] if len(others) else words
-    return Lines(text, starts, np.concatenate([numbers, np.zeros(FIELDS_A_LINE, np.int16)]), firsts, counts)
+    counts[np.searchsorted(field_firsts, others[~blank], side="right") - 1] = -1
+    return Lines(text, starts, np.delete(words, others), firsts, counts)

@@ -11,6 +11,7 @@ from ..errors import unexpected
 LINE_BYTES = 120
 
 _READ_BYTES = 2**21
+_LONGEST_LINE = 2**21
 _BOM = "\ufeff"
 _UTF8_BOM = codecs.BOM_UTF8.decode("latin-1")
 _MARKED = (
@@ -82,5 +83,5 @@ def read_lines(stream: IO[bytes], dress: Dress) -> Iterator[bytes]:
         if whole:
             yield whole.encode(output)
         count += len(data)
-        if len(left) > _READ_BYTES:
+        if len(left) > _LONGEST_LINE:
             raise unexpected(f"byte {count}", f"lines of about {LINE_BYTES} characters", "one of millions")

@@ -86,7 +86,8 @@ class LocalCodes:
         if sizes.whole and decades[-1] <= 4:
             return (4, True) if decades[-1] > 0 else (0, False)
         counts = np.cumsum([sizes.decades[decade] for decade in decades])
-        return min(decades[-1], decades[np.searchsorted(counts, counts[-1] / 2)] + _MOST_DECADES), True
+        median = decades[np.searchsorted(counts, counts[-1] / 2)]
+        return max(decade for decade in decades if decade <= median + _MOST_DECADES), True
 
     def code_for(self, quantity: Quantity) -> tuple[Parameter, Parameter | None]:
         source = quantity.parameter
