@@ -67,7 +67,7 @@ def _drift_columns() -> Iterable[ViewColumn]:
     yield from shown("s", tables.drift, "housekeeping", "aperture_potential")
 
 
-_OF_ONE_FILE = ("record_id", "file_id", "product", "precedence", "spare", "trailer")
+_OF_ONE_FILE = ("record_id", "file_id", "product", "precedence", "word_form", "spare", "trailer")
 
 VIEWS = [
     View(

@@ -59,6 +59,7 @@ minutes = table(
     column("repeller_status", sa.SmallInteger, "Phase II: functions of the driftmeter's repeller grid"),
     column("filter_range", sa.SmallInteger, "Phase II: filter range command of the scintillation meter"),
     column("precedence", sa.BigInteger, "Of a minute's rows the lowest is shown. It follows from the row's content"),
+    column("word_form", sa.Text, "How its Phase I file holds words: `packed` or `characters`"),
     column("spare", sa.LargeBinary, "Bits of the minute that no value accounts for, deflated"),
     column("trailer", sa.LargeBinary, "The fill that followed the minute in its file, deflated"),
     indexes=[["time", "satellite"]],

@@ -70,7 +70,8 @@ def merged_days(
     )
 
 
-def _held(connection: sa.Connection) -> str:
+def describe_telemetry(connection: sa.Connection) -> str:
+    """What there is, for an error that found nothing."""
     columns = minutes_table.c
     span = (sa.type_coerce(extreme(columns.time), UtcTime) for extreme in (sa.func.min, sa.func.max))
     statement = sa.select(columns.satellite, *span).where(columns.product == PHASE1).group_by(columns.satellite)
@@ -91,5 +92,7 @@ def read_telemetry(
         times.append(time[within])
         counts.append(day.counts[within])
     if not sum(map(len, times)):
-        raise IonodbError(f"there is no telemetry of {satellite_name(satellite)} in that interval. {_held(connection)}")
+        raise IonodbError(
+            f"there is no telemetry of {satellite_name(satellite)} in that interval. {describe_telemetry(connection)}"
+        )
     return Telemetry(satellite_name(satellite), np.concatenate(times), np.concatenate(counts))

@@ -137,7 +137,7 @@ def _decode(
         raw = bits.read(minutes)
         ephemeris[name] = scale.decode(raw)
         odd.count(OUT_OF_RANGE, scale.outside(raw), number, name)
-        bits.write(minutes, np.where(scale.irregular(raw, ephemeris[name]), raw, 0))
+        bits.write(minutes, scale.residue(raw, ephemeris[name]))
     for name, bits in _DATE.items():
         bits.write(minutes, np.where(date["hour"] == 24, date[name], 0))
     present = (minutes[:, _HEADER_WORDS - 1, None] >> _MAP_SHIFTS & np.uint64(1)).astype(bool)
@@ -146,7 +146,7 @@ def _decode(
     counts = regroup(_frames(minutes)[filled], BITS, 9, np.uint16)
     _frames(minutes)[filled] = 0
     what = "minutes with more frames than their mapping word has seconds"
-    odd.count(what, minutes[:, _HEADER_WORDS:].any(axis=1), number)
+    odd.count(what, np.count_nonzero(minutes[:, _HEADER_WORDS:], axis=1) > 0, number)
     source = Source(number, deflate_rows(minutes.astype(">u8")), trailers)
     return Phase1Minutes(flight, to_times(date), ephemeris, present, counts, source)
 

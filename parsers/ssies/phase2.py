@@ -102,8 +102,7 @@ def _take_fields(
         raw = field.read(rows)
         values[field.name] = decoded = field.scale.decode(raw)
         oddities.count(OUT_OF_RANGE, applies & field.scale.outside(raw), records, field.name)
-        cleared = applies & ~field.scale.irregular(raw, decoded)
-        field.cells(rows)[slice(None) if cleared.all() else cleared] = 0
+        field.write(rows, field.scale.residue(raw, decoded), slice(None) if applies.all() else applies)
         decoded[~applies] = np.nan
     return values
 
@@ -136,8 +135,7 @@ def _hidden_sets(slots: Bytes, used: Mask) -> Mask:
     hidden = np.zeros_like(used)
     unused = slots[~used]
     hidden[~used] = (unused != unused[:, :1]).any(axis=1)
-    found: Mask = hidden.any(axis=1)
-    return found
+    return np.asarray(hidden.any(axis=1))
 
 
 def _decode_piece(cuts: Sequence[Cut], oddities: Oddities) -> Iterator[list[Phase2Minutes]]:

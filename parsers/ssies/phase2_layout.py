@@ -38,12 +38,15 @@ class Field:
     def read(self, rows: NDArray[np.uint8]) -> NDArray[Any]:
         cells = self.cells(rows)
         if cells.shape[1] == 3:
-            return cells.astype(np.int64) @ np.array([65536, 256, 1])
+            return np.asarray(cells @ np.array([65536, 256, 1]))
         return cells.view(f">u{cells.shape[1]}")[:, 0].astype(np.int64)
 
     def write(self, rows: NDArray[np.uint8], raw: NDArray[Any], where: Mask | slice = slice(None)) -> None:
         cells = self.cells(rows)
-        cells[where] = raw.astype(">u4").view(np.uint8).reshape(-1, 4)[where, 4 - cells.shape[1] :]
+        if cells.shape[1] == 3:
+            cells[where] = raw[where, None] >> np.array([16, 8, 0]) & 255
+        else:
+            cells.view(f">u{cells.shape[1]}")[where, 0] = raw[where]
 
 
 def _in_turn(offset: int, scales: Iterable[tuple[str, Scale]]) -> tuple[Field, ...]:

@@ -72,20 +72,21 @@ class Scale:
         raw = np.where(fits, stored, self.fill).astype(np.int64)
         return np.where(raw < 0, raw + 2**self.bits - 1, raw), ~fits & ~np.isnan(values)
 
-    def irregular(self, raw: NDArray[Any], values: Floats) -> Mask:
-        """Which integers their decoded values do not give back: minus zero, 360 degrees, the impossible."""
-        found: Mask = np.isnan(values) & (raw != self.fill)
+    def residue(self, raw: NDArray[Any], values: Floats) -> Integers:
+        """Zero where a value gives its integer back. Else (minus zero, 360 degrees, the impossible) what does."""
+        found = np.isnan(values) & (raw != self.fill)
         if self.longitude:
             found |= raw == 3600
         if self.signed:
             found |= raw == 2**self.bits - 1
-        return found
+        return np.where(found, raw ^ self.fill, 0)  # the fill is regular, so this is never zero
 
-    def encode_over(self, values: Floats, kept: NDArray[Any]) -> tuple[Integers, int]:
-        """As `encode`, but an irregular integer in `kept` stays while it still reads as the value. Counts the unfit."""
+    def encode_over(self, values: Floats, residue: NDArray[Any]) -> tuple[Integers, int]:
+        """As `encode`, but a residue's integer stays while it still reads as the value. Counts the unfit."""
         raw, unfit = self.encode(values)
-        if kept.any():
+        if residue.any():
+            kept = residue ^ self.fill
             old = self.decode(kept)
-            stays = (kept != 0) & ((old == values) | (np.isnan(old) & np.isnan(values)))
+            stays = (residue != 0) & ((old == values) | (np.isnan(old) & np.isnan(values)))
             raw = np.where(stays, kept, raw)
         return raw, int(np.count_nonzero(unfit))

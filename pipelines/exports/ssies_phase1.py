@@ -8,7 +8,7 @@ from ...models.columns import concatenate
 from ...parsers.ssies.minutes import Phase1Minutes
 from ...parsers.ssies.phase1 import RecordPacker, encode_minutes
 from ...parsers.ssies.words import Form
-from ..formats.ssies_phase1 import FORMS
+from ..formats.ssies_phase1 import NAME
 from ..ssies_arrays import merged_by_day
 from ..ssies_stored import minute_rows, runs, stored_phase1, take
 from .job import ExportJob
@@ -21,7 +21,8 @@ def _form(job: ExportJob, listed: Sequence[Listed]) -> Form:
     wanted = job.selected.settings.ssies.phase1_form
     if wanted != "source":
         return Form(wanted)
-    return Form.CHARACTERS if all(FORMS.get(entry.file.format) is Form.CHARACTERS for entry in listed) else Form.PACKED
+    forms = {entry.rows["word_form"][0] for entry in listed}
+    return Form.CHARACTERS if forms == {Form.CHARACTERS.value} else Form.PACKED
 
 
 def _as_stored(job: ExportJob, entry: Listed) -> Iterator[Phase1Minutes]:
@@ -40,7 +41,7 @@ def _merged(job: ExportJob, listed: Sequence[Listed]) -> Iterator[Phase1Minutes]
 def write(job: ExportJob) -> None:
     """One whole Phase I file comes back as it was. Anything else is merged, and packed a day at a time."""
     listed = list_minutes(job, phase1=True)
-    as_stored = len(listed) == 1 and listed[0].whole and listed[0].file.format in FORMS
+    as_stored = len(listed) == 1 and listed[0].whole and listed[0].file.format == NAME
     packer = RecordPacker(_form(job, listed))
     with job.outputs.create(job.out).open("wb") as stream:
         for minutes in _as_stored(job, listed[0]) if as_stored else _merged(job, listed):

@@ -25,7 +25,7 @@ class Listed:
 
     file: SourceFile
     rows: Columns
-    """record_id, satellite, time, product and origin."""
+    """record_id, satellite, time, product, origin and word_form."""
 
     @property
     def whole(self) -> bool:
@@ -34,7 +34,7 @@ class Listed:
 
 def _selected_minutes(job: ExportJob, source: SourceFile) -> Columns:
     first, key = source.id * RECORDS_PER_FILE, minutes.c.record_id
-    statement = sa.select(key, *(minutes.c[name] for name in ("satellite", "time", "product", "origin")))
+    statement = sa.select(key, *(minutes.c[name] for name in ("satellite", "time", "product", "origin", "word_form")))
     statement = statement.where(key.between(first, first + RECORDS_PER_FILE - 1)).order_by(key)
     rows = read_columns(job.selected.connection, statement)
     return take(rows, np.flatnonzero(np.isin(rows["record_id"], job.selected.record_ids(source))))

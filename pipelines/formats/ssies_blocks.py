@@ -13,9 +13,9 @@ from ...config.codes import LOCAL_TABLE, Parameter, code_table
 from ...config.settings import Settings
 from ...models.ssies_codes import HORIZONTAL, LOG_STEPS, PHASE1_MINUTE, PHASE2_MINUTE, ROWS, VERTICAL, As, Code
 from ...models.ssies_tables import DERIVED
+from ...parsers.cedar.words import encode
 from ...parsers.records import Floats, Quantity, RecordBlock, WordBlock
 
-_MISSING, _LARGEST = -32767, 32766
 _AXES = {VERTICAL: "vertical", HORIZONTAL: "horizontal"}
 
 _POSITIONS = "Row positions (160, 170, 110) are interpolated; 1-D values are those at the start of the minute."
@@ -113,18 +113,13 @@ class _Words:
 
     def _add(self, code: Code, meaning: Parameter, values: Floats) -> None:
         self.parameters.append(replace(meaning, scale=code.scale))
-        with np.errstate(all="ignore"):
-            parts = [np.rint(values / (code.increment or code.scale))]
-            if code.increment:
-                ratio = round(code.scale / code.increment)
-                base = np.trunc(parts[0] / ratio)
-                parts = [base, parts[0] - base * ratio]
-                description = f"Additional increment to code {code.code}"
-                names = (code.code + 1, f"{meaning.mnemonic}i", description, meaning.unit)
-                self.parameters.append(Parameter(meaning.code_table, *names, code.increment, is_increment=True))
-        fits = abs(parts[0]) <= _LARGEST
-        self.unfit += int(np.count_nonzero(~fits & ~np.isnan(values)))
-        self._columns += [np.where(fits, part, _MISSING).astype(np.int16) for part in parts]
+        encoded = encode(code.code, code.scale, values, round(code.scale / (code.increment or code.scale)))
+        self._columns.append(encoded.base)
+        self.unfit += encoded.unfit
+        if encoded.increment is not None:
+            names = (code.code + 1, f"{meaning.mnemonic}i", f"Additional increment for code {code.code}", meaning.unit)
+            self.parameters.append(Parameter(meaning.code_table, *names, code.increment, is_increment=True))
+            self._columns.append(encoded.increment)
 
 
 def to_words(connection: sa.Connection, block: RecordBlock, settings: Settings) -> Sequence[WordBlock]:

@@ -95,8 +95,8 @@ def _letters(codes: Floats) -> NDArray[np.object_]:
 class Normaliser:
     """The items of one file. Minutes that have no `source` are numbered in turn, and rounded as a file would."""
 
-    def __init__(self, origin: str = ARCHIVE) -> None:
-        self.origin = origin
+    def __init__(self, origin: str = ARCHIVE, word_form: str | None = None) -> None:
+        self.origin, self._word_form = origin, word_form
         self.oddities = Oddities()
         self._segments: dict[tuple[int, int], int] = {}
         self._n_records = 0
@@ -172,12 +172,12 @@ class Normaliser:
 
         # Phase II has the fuller ephemeris; but ionodb's own Phase II is only a coarser copy of its Phase I.
         rank = (data_id == PHASE1) if origin == ARCHIVE else 2 + (data_id != PHASE1)
-        labels = {"satellite": f"F{minutes.flight}", "product": data_id, "origin": origin}
+        labels = {"satellite": f"F{minutes.flight}", "product": data_id, "origin": origin, "word_form": self._word_form}
         yield Rows(
             tables.minutes.name,
             {"record_id": source.number, "time": minutes.time, "precedence": _precedence(minutes, int(rank))}
             | {"spare": source.spare, "trailer": source.trailer, **minutes.ephemeris}
-            | {name: np.full(count, label) for name, label in labels.items()},
+            | {name: np.full(count, label) for name, label in labels.items() if label},
         )
         stored = {
             name: _letters(values) if name in LETTER_COLUMNS else values

@@ -28,7 +28,7 @@ def _neighbours(minutes: Minutes, around: Sequence[Minutes]) -> tuple[Floats, Fl
     known = np.flatnonzero(~np.isnan(latitude + longitude))
     known = known[np.argsort(time[known], kind="stable")]
     found = np.full((3, len(minutes)), np.nan)
-    before, after = (np.searchsorted(time[known], minutes.time, side) for side in ("left", "right"))  # type: ignore[call-overload]
+    before, after = (np.searchsorted(time[known], minutes.time, side) for side in ("left", "right"))
     for place in (before - 1, after) if len(known) else ():
         other = known[np.clip(place, 0, len(known) - 1)]
         later = (time[other] - minutes.time) / SECOND

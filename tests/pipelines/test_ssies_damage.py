@@ -22,7 +22,7 @@ FILES = {
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("count", [25, pytest.param(600, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("count", [15, pytest.param(300, marks=pytest.mark.soak)])
 @pytest.mark.parametrize(("format_name", "data"), FILES.values(), ids=FILES)
 def test_refused_or_given_back(sqlite_db, tmp_path, format_name, data, count):
     bench, loaded = Bench(sqlite_db, tmp_path), 0

@@ -211,12 +211,14 @@ def test_oddities_read_sensibly_and_come_back(bench):
     data = minute("SM", [sm(0)[:-1] + b"!"], spacecraft="  F08", jday=366, hour=24, min=0, geolong=3600, maglat=2000)
     data += minute("SM", [sm(0), sm(1)], spacecraft="F8\0\0\0", count=1, year=43, jday=1, hour=0, min=1, alt1=390)
     data += minute("MICRO", [micro(0, [300, 150, 210, 65_000, *[100] * 8])])
+    data += minute("ELEC", [sweep(0, smode=b"\0")])
     message = bench.load(data)
+    assert bench.column("mode", "ssies_electrons") == [None]
     first, second = bench.rows("satellite_minutes WHERE satellite = 'F8' ORDER BY time")
     assert_has(first, time="1993-01-01 00:00:00", longitude=0, magnetic_latitude=None)
     assert_has(second, altitude_km=722.28)
     assert bench.column("oxygen_density", "ssies_microprocessor") == [None]
-    assert "range (kept, but NULL where impossible): 3, the first in record 0 (magnetic_latitude)" in message
+    assert "range (kept, but NULL where impossible): 4, the first in record 0 (magnetic_latitude)" in message
     assert "data beyond their count of sets: 1, the first in record 1" in message
     assert bench.export("ssies-phase2") == data
 
