@@ -23,8 +23,7 @@ from .runner import READY
 from .runtime import Waiting
 from .server import START_ALLOWANCE_SECONDS, OwnServer, listen
 
-_RUNNER_GRACE_SECONDS = 3.0
-_SERVER_GRACE_SECONDS = 1.0
+_RUNNER_GRACE_SECONDS = 2.0
 _RESTART_DELAYS_SECONDS = (1.0, 60.0)  # the first and the longest
 
 
@@ -99,7 +98,7 @@ class Service:
         with self.waiting("Starting a Prefect server" if listener else "Making the deployments"):
             if listener:
                 server = OwnServer(listener, self.plan.state_folder, self.plan.settings.serve.history_days, log)
-                stack.callback(server.child.stop, _SERVER_GRACE_SECONDS)
+                stack.callback(server.child.stop)  # it needs no grace: its SQLite file survives a kill
                 server.wait_until_ready()
                 children["Prefect server"], environment = server.child, server.client_environment()
             children["runner"] = self._start_runner(stack, environment, log)

@@ -6,6 +6,7 @@ import pytest
 
 from ionodb.config.settings import Settings
 from ionodb.config.settings.serve import StandingExport
+from ionodb.pipelines.samples.day import write_day
 from ionodb.pipelines.standing import note_path, refresh
 from tests.helpers import execute, load
 from tests.plain_files import catalogue_record, plain_file, write
@@ -57,6 +58,26 @@ def test_a_corrected_value_is_seen_when_the_next_reading_is_due(db, tmp_path, st
     last_reading_took(0, standing)
     assert refreshed(db, standing) == ("written", "its values were corrected")
     assert standing.path.read_bytes() == plain_file(1000).replace(struct.pack(">h", 1001), struct.pack(">h", 1234))
+
+
+def test_reading_the_values_of_every_format_again_finds_no_change(db, tmp_path):
+    write_day(tmp_path / "day")
+    load(db, tmp_path / "day")
+    standing = StandingExport(tmp_path / "day.csv")
+    assert refreshed(db, standing)[0] == "written"
+    last_reading_took(0, standing)
+    assert refreshed(db, standing) == ("current", "")
+    assert json.loads(note_path(standing.path).read_text())["reading_seconds"] > 0
+
+
+def test_files_that_the_last_version_had_and_this_has_not_are_deleted(sqlite_db, tmp_path):
+    write_day(tmp_path / "day")
+    load(sqlite_db, tmp_path / "day", write(tmp_path / "a.unb", plain_file(1000)))
+    standing = StandingExport(tmp_path / "out/day.hdf5")
+    refreshed(sqlite_db, standing)
+    assert len(list(standing.path.parent.glob("*.hdf5"))) > 1
+    refreshed(sqlite_db, replace(standing, sources=("a.unb",)))
+    assert list(standing.path.parent.glob("*.hdf5")) == [standing.path]
 
 
 def test_a_corrected_card_is_seen(sqlite_db, tmp_path, standing):
