@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .options import AsJson, Config, Db, locate
+from .options import AsJson, Config, Db, locate_or_create
 from .output import print_json, print_listing, printable
 
 commands = typer.Typer()
@@ -17,8 +17,8 @@ def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> Non
     from ..pipelines import holdings
     from ..pipelines.database import reading
 
-    database, _ = locate(db, config)
-    with reading(database, create=True) as connection:
+    database = locate_or_create(db, config)
+    with reading(database) as connection:
         found = holdings.status(connection)
     if as_json:
         print_json({"database": str(database), **found})
@@ -49,9 +49,10 @@ def list_(
 ) -> None:
     """List experiments, files, instruments or parameters."""
     from ..pipelines.database import reading
-    from ..pipelines.holdings import listing
+    from ..pipelines.holdings import check_listing, listing
 
-    with reading(locate(db, config)[0], create=True) as connection:
+    check_listing(what)
+    with reading(locate_or_create(db, config)) as connection:
         rows = listing(connection, what, everything=everything)
     if as_json:
         print_json(rows)

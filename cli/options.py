@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..config.errors import UsageError
+from .output import say
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
@@ -63,6 +64,17 @@ def locate(db: str | None, config: Path | None) -> tuple["Database", "Settings"]
 
     settings = load_settings(config, db)
     return Database(settings.db), settings
+
+
+def locate_or_create(db: str | None, config: Path | None) -> "Database":
+    """Says when it creates one, or a mistyped path would pass for an archive with nothing in it."""
+    from ..pipelines.database import exists, upgrade_database
+
+    database, _ = locate(db, config)
+    if not exists(database):
+        upgrade_database(database)
+        say(f"note: there was no database at {database}, so an empty one was created")
+    return database
 
 
 def listed(values: Iterable[str] | None) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from typing import IO, Annotated, Any
 import typer
 
 from ..config.errors import UsageError
-from .options import Config, Db, Overwrite, locate
+from .options import Config, Db, Overwrite, locate_or_create
 from .output import for_json, plain, say, write_table
 
 commands = typer.Typer()
@@ -73,7 +73,7 @@ def query(
     from ..pipelines.database import reading
     from ..pipelines.outputs import Outputs
 
-    database, _ = locate(db, config)
+    database = locate_or_create(db, config)
     sql = sys.stdin.read() if sql == "-" else sql
     if output and str(output.resolve()) in database.own_files():
         raise UsageError(f"{output} is the database itself; write to another name")
@@ -82,7 +82,7 @@ def query(
     )
     if database.kind == "sqlite" and (literal := _TIME_WITH_T.search(sql)):
         say(f"warning: SQLite compares times as text, so write {literal[0]} with a space in place of the T")
-    with Outputs(overwrite) as outputs, reading(database, create=True) as connection:
+    with Outputs(overwrite) as outputs, reading(database) as connection:
         temporary = outputs.create(output) if output else None
         result = run_query(connection, sql)
         rows = chain.from_iterable(result.pages)

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -36,6 +37,13 @@ def _parse(target: str) -> sa.URL:
     if not url.database or url.database == ":memory:":
         raise UsageError(f"the {kind} URL names no file; give a path, as in {kind}:///archive.{kind}")
     return sa.URL.create(kind, database=str(Path(url.database).absolute()))
+
+
+class _SqliteConnection(sqlite3.Connection):
+    def create_function(self, name: str, *arguments: Any, **options: Any) -> None:
+        """SQLAlchemy would put Python's `floor`, which fails on NULL, in place of SQLite's own."""
+        if name != "floor":
+            super().create_function(name, *arguments, **options)
 
 
 class Database:
@@ -97,7 +105,9 @@ class Database:
         if write and not self.path.parent.is_dir():
             raise IonodbError(f"cannot create {self.path}: the folder {self.path.parent} does not exist")
         address = f"{self.path.as_uri()}?mode={'rwc' if write else 'ro'}"
-        connection = sqlite3.connect(address, uri=True, isolation_level=None, timeout=30, cached_statements=256)
+        connection = sqlite3.connect(
+            address, uri=True, isolation_level=None, timeout=30, cached_statements=256, factory=_SqliteConnection
+        )
         connection.execute("PRAGMA cache_size = -65536")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA journal_size_limit = 67108864")

@@ -3,6 +3,7 @@
 import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
@@ -89,6 +90,7 @@ def run_query(connection: sa.Connection, sql: str, parameters: Mapping[str, Any]
             while cursor.description and (page := cursor.fetchmany(_FETCH_ROWS)):
                 yield page
         finally:
-            cursor.close()
+            with suppress(Exception):  # a reader that stopped early may have closed the connection already
+                cursor.close()
 
     return QueryResult([entry[0] for entry in cursor.description or ()], pages())

@@ -56,10 +56,8 @@ def exists(database: Database) -> bool:
 
 
 @contextmanager
-def reading(database: Database, *, create: bool = False) -> Iterator[sa.Connection]:
-    """A read-only snapshot. With `create`, a database that does not exist yet is made first."""
-    if create and not exists(database):
-        upgrade_database(database)
+def reading(database: Database) -> Iterator[sa.Connection]:
+    """A read-only snapshot."""
     if database.path and not database.path.exists():
         raise IonodbError(f"there is no database at {database}. Load files with `ionodb ingest PATH`, or give --db")
     with database.connect() as connection:

@@ -52,11 +52,17 @@ def export(
     if str(path.resolve()) in database.own_files():
         raise UsageError(f"{path} is the database itself; export to another name")
     outputs.check(path)
-    writer = import_module(f"{__package__}.exports.{WRITERS[report.format][0]}")
+    module = WRITERS[report.format][0]
+    writer = import_module(f"{__package__}.exports.{module}")
     try:
         with outputs, reading(database) as connection:
             selected = Selected(connection, selection, settings)
             writer.write(ExportJob(selected, path, report.format, headers, outputs, report))
+            has_ionograms = any(source.reader == "ionograms" for source in selected.files)
+            if has_ionograms and selected.settings.ionograms.export_scan_lines and module != "cedar":
+                report.notes.append(
+                    "scan lines are written only in the five CEDAR flavours, so these are headers alone"
+                )
             if not report.n_records and not (selected.whole_files and report.n_headers):
                 raise selected.nothing_found()
             report.paths = outputs.publish()

@@ -63,8 +63,14 @@ def status(connection: sa.Connection) -> dict[str, Any]:
     }
 
 
+def check_listing(what: str) -> None:
+    if what not in LISTINGS:
+        raise UsageError(f"cannot list '{what}'. Choose from {', '.join(LISTINGS)}")
+
+
 def listing(connection: sa.Connection, what: str, *, everything: bool = False) -> Listing:
     """Instruments and parameters are those with data, unless `everything` is asked for or there are no data."""
+    check_listing(what)
     has_data = connection.scalar(sa.select(record_groups.c.file_id).limit(1)) is not None
     in_use_only = has_data and not everything
     if what == "experiments":
@@ -81,14 +87,10 @@ def listing(connection: sa.Connection, what: str, *, everything: bool = False) -
     if what == "instruments":
         used = instruments.c.kinst.in_(sa.select(record_groups.c.kinst)) if in_use_only else sa.true()
         return _listing(connection, sa.select(instruments).where(used).order_by(instruments.c.kinst))
-    if what == "parameters":
-        listed = sa.select(layout_columns.c.code_table, layout_columns.c.code)
-        listed = listed.where(layout_columns.c.layout_id.in_(sa.select(record_groups.c.layout_id)))
-        used = sa.tuple_(parameters.c.code_table, parameters.c.code).in_(listed) if in_use_only else sa.true()
-        wanted_columns = [
-            parameters.c[name] for name in ("code", "code_table", "mnemonic", "unit", "scale", "description")
-        ]
-        return _listing(
-            connection, sa.select(*wanted_columns).where(used).order_by(parameters.c.code, parameters.c.code_table)
-        )
-    raise UsageError(f"cannot list '{what}'. Choose from {', '.join(LISTINGS)}")
+    listed = sa.select(layout_columns.c.code_table, layout_columns.c.code)
+    listed = listed.where(layout_columns.c.layout_id.in_(sa.select(record_groups.c.layout_id)))
+    used = sa.tuple_(parameters.c.code_table, parameters.c.code).in_(listed) if in_use_only else sa.true()
+    wanted_columns = [parameters.c[name] for name in ("code", "code_table", "mnemonic", "unit", "scale", "description")]
+    return _listing(
+        connection, sa.select(*wanted_columns).where(used).order_by(parameters.c.code, parameters.c.code_table)
+    )

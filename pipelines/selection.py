@@ -251,11 +251,11 @@ class Selected:
         """One file's selected records, before any filter, without reading their values."""
         return np.concatenate([np.empty(0, np.int64), *(page["record_id"] for page in self._pages([source]))])
 
-    def _pieces(self, page: Columns) -> Iterator[Columns]:
+    def _pieces(self, page: Columns, added_cells: int) -> Iterator[Columns]:
         """A page, cut so that each piece's values fit in memory."""
         layout_ids, layout_of = np.unique(page["layout_id"], return_inverse=True)
         widths = np.array([len(self.layouts[key].columns) + 1 for key in layout_ids.tolist()])
-        piece_no = np.cumsum(widths[layout_of] * np.maximum(page["n_rows"], 1)) // _BATCH_CELLS
+        piece_no = np.cumsum(widths[layout_of] * np.maximum(page["n_rows"], 1) + added_cells) // _BATCH_CELLS
         cuts = [0, *(np.flatnonzero(np.diff(piece_no)) + 1).tolist(), len(piece_no)]
         for first, last in zip(cuts, cuts[1:], strict=False):  # noqa: RUF007
             if last > first:
@@ -265,8 +265,9 @@ class Selected:
         """The selected records of all `files`, or of some, in batches of bounded size. No batch is empty."""
         for name, run in groupby(self.files if sources is None else sources, lambda source: source.reader):
             reader = readers()[name]
+            added_cells = reader.cells_per_record(self.settings) if reader.cells_per_record else 0
             for page in self._pages(list(run)):
-                for records in self._pieces(page):
+                for records in self._pieces(page, added_cells):
                     blocks = []
                     for block in fetch_blocks(self.connection, reader, records, self.layouts):
                         changed = reader.for_export(block, self.settings) if reader.for_export else block

@@ -114,6 +114,7 @@ def normalise(content: Content, format_name: str, options: ReadOptions) -> Itera
 
 FORMAT = Format(
     name="ionograms",
+    cells_per_record=lambda settings: 150_000 * settings.ionograms.export_scan_lines,
     version=1,
     formats=(OS2BIN, CDF),
     maturity="the format document and NASA's list of variables alone; no real file was at hand",

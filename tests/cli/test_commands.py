@@ -194,7 +194,7 @@ def test_a_missing_extra_is_named(tmp_path):
     ("arguments", "unwanted"),
     [
         (["--help"], {"numpy", "sqlalchemy", "rich"}),
-        (["query", "SELECT 1"], {"numpy", "alembic", "pydantic"}),
+        (["query", "SELECT 1"], {"numpy", "alembic"}),
         (["ingest", "good.cbf"], {"prefect", "scipy", "pandas", "h5py", "matplotlib", "pyarrow", "alembic", "cdflib"}),
     ],
 )

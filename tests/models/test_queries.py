@@ -77,3 +77,7 @@ def test_no_form_of_address_shows_its_password(url):
     except UsageError as error:
         shown = str(error)
     assert "s3cret" not in shown
+
+
+def test_floor_passes_null_through(filled):
+    assert ask(filled, "SELECT floor(te), floor(ti / 7) FROM plasma WHERE ti = 900 LIMIT 1") == [(None, 128)]
