@@ -21,16 +21,19 @@ _TOKEN = re.compile(rf"(?<= ){_NUMBER}", _FLAGS)
 _LOOSE_SCALE = re.compile(r"(?<= )(\d*\.?\d*[ED][+-]?\d+|\d+\.\d*|\.\d+)(?: +(\S+(?: \S+)?)|([A-Z%]\S*))? *$", _FLAGS)
 _POWER_OF_TEN = re.compile(r"1(?:\.0*(?:[ED][+-]?\d+)?|[ED][+-]?\d+)", _FLAGS)
 _INCREMENT = re.compile(r"\badd(?:itiona|t?'?n)?'?l?\.? +incr", _FLAGS)
+_WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 _LOOSE_COLUMN, _SCALE_COLUMN, _UNIT_COLUMN = 56, 64, 72
 
 
 def card_text(card: bytes) -> str:
-    """The format asks for ASCII. Anything else is read as UTF-8 if it can be, else as Latin-1."""
-    try:
-        text = card.decode()
-    except UnicodeDecodeError:
-        text = card.decode("latin-1")
+    """The format asks for ASCII. Other bytes are read as UTF-8 where they can be, else as Western European."""
+    text = card.decode() if card.isascii() else card.decode(errors="surrogateescape").translate(_WESTERN)
     return text.replace("\0", " ").rstrip(" ")
+
+
+def is_guessed(card: bytes) -> bool:
+    """It has bytes that are not UTF-8, and so belong to a code page that the file does not name."""
+    return card.decode(errors="ignore").encode() != card
 
 
 def keyword_of(text: str) -> str:
@@ -131,8 +134,8 @@ def read_description(texts: Sequence[str]) -> Description:
             cards.setdefault(int(kod[2]), _code_card(text, kod.end()))
         elif keyword == TABLE_KEYWORD:
             table = next(iter(after_keyword(text).split()), None)
-        elif keyword in CODE_KEYWORDS and (code := text[8:16].strip()).isascii() and code.isdigit():
-            more.setdefault((int(code), keyword), []).append(text[17:])
+        elif keyword in CODE_KEYWORDS and (digits := text[8:16].strip()).isascii() and digits.isdigit():
+            more.setdefault((int(digits), keyword), []).append(text[17:])
     codes = {-code: card for code, card in cards.items() if code < 0} | {c: card for c, card in cards.items() if c > 0}
     for (code, keyword), parts in more.items():
         if code in codes:

@@ -14,8 +14,11 @@ from ...config import VERSION
 from ...config.codes import Parameter, instruments
 from .cards import (
     CODE_KEYWORDS,
+    DESCRIPTION_KEYWORD,
+    MNEMONIC_KEYWORD,
     NAME_KEYWORD,
     TABLE_KEYWORD,
+    UNIT_KEYWORD,
     CodeCard,
     after_keyword,
     card_text,
@@ -23,7 +26,7 @@ from .cards import (
     read_description,
 )
 from .layout import Kind
-from .meaning import TABLES, described, resolve
+from .meaning import TABLES, described, is_site_code, merged_ratios, resolve
 from .records import BINARY_KREC, CARD_BYTES, CARD_WORDS, CATALOGUE, HEADER, TextRecord, encode_times
 
 Span = tuple[np.datetime64, np.datetime64]
@@ -172,6 +175,10 @@ def _description(parameter: Parameter) -> str:
     return said
 
 
+def _shortened(text: str, width: int) -> str:
+    return text if len(text) <= width else text[: width - 3].rsplit(" ", 1)[0].rstrip(",") + "..."
+
+
 def _kod_cards(contents: Contents) -> Iterator[str]:
     position = contents.lprol + 1
     for letter, codes in zip("SM", contents.kind.codes, strict=True):
@@ -181,10 +188,10 @@ def _kod_cards(contents: Contents) -> Iterator[str]:
             if parameter is None:
                 yield lead
                 continue
-            said = _description(parameter) if code > 0 else f"Error in {_description(parameter)}"
+            said = _description(parameter) if code > 0 else f"Error: {_description(parameter)}"
             scale, unit = _scale_text(parameter.scale), plain(parameter.unit)[:8] if parameter.scale else ""
             width = 39 - max(len(scale) - 7, 0)  # a long scale takes room from the description
-            yield f"{lead}{said[: width - 1]:<{width}}{scale:<7} {unit}"
+            yield f"{lead}{_shortened(said, width - 1):<{width}}{scale:<7} {unit}"
         position += 2 * len(codes)
 
 
@@ -193,13 +200,19 @@ def _code_cards(contents: Contents) -> list[str]:
     counts = Counter(parameter.code_table for parameter in contents.parameters.values())
     table = max(TABLES, key=counts.__getitem__)
     cards = [f"{TABLE_KEYWORD:<9}{table} is the table of parameter codes that applies", *_kod_cards(contents)]
-    understood = resolve(contents.kind.codes, read_description(cards).codes, table).parameters
+    briefly = read_description(cards).codes
+    understood, ratios = resolve(contents.kind.codes, briefly, table).parameters, merged_ratios(contents.parameters)
     for code, parameter in contents.parameters.items():
         read = understood.get(code, parameter)
-        if parameter.scale and (read.code_table, read.scale) != (parameter.code_table, parameter.scale):
-            facts = (parameter.mnemonic, parameter.unit, _description(parameter))
-            for keyword, fact in zip(CODE_KEYWORDS, facts, strict=True):
-                cards += _wrapped(f"{keyword:<8}{code:>8} ", fact)
+        if not parameter.scale or (read.code_table, read.scale) == (parameter.code_table, parameter.scale):
+            continue
+        facts = {UNIT_KEYWORD: parameter.unit} if parameter.unit != briefly[code].unit else {}
+        if code - 1 not in ratios or not is_site_code(code):  # an increment that is added in needs no name
+            facts[MNEMONIC_KEYWORD] = parameter.mnemonic
+            if _description(parameter) != briefly[code].description:
+                facts[DESCRIPTION_KEYWORD] = _description(parameter)
+        for keyword, fact in facts.items():
+            cards += _wrapped(f"{keyword:<8}{code:>8} ", fact)
     return cards
 
 

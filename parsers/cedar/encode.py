@@ -78,8 +78,8 @@ def _outgrown(block: RecordBlock, layout: WordLayout) -> dict[int, Mask]:
                 continue
             errors, marks = _errors(quantity)
             if error:
-                first_errors, first_marks = (np.repeat(a, block.n_rows) for a in _of_first_rows(block, errors, marks))
-                cells = ~_equal(errors, first_errors) | (marks != first_marks)
+                (first_errors, first_marks), owner = _of_first_rows(block, errors, marks), block.row_record()
+                cells = ~_equal(errors, first_errors[owner]) | (marks != first_marks[owner])
             else:
                 cells = (~np.isnan(errors) | (marks != 0)) & (code in layout.fields)
             if cells.any():

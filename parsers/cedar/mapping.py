@@ -10,7 +10,7 @@ from ...config.codes import Parameter, code_table
 from ...config.errors import IonodbError
 from ...config.translation import Translation, translate_all
 from ..records import Floats, Quantity, RecordBlock, WordBlock
-from .meaning import TABLES
+from .meaning import TABLES, stock_entries
 from .records import LARGEST_WORD, Words
 from .scales import increment_of, increment_ratio
 from .words import Marks, encode
@@ -129,7 +129,7 @@ def targets(parameters: Sequence[Parameter]) -> list[Translation | None]:
 def stock_increment(base: Parameter) -> Parameter | None:
     if base.code_table not in TABLES:
         return None
-    increment = code_table(base.code_table).get(base.code + 1)
+    increment = next(stock_entries(base.code + 1, [base.code_table, "ncar"]), None)  # as the reader looks it up
     return increment if increment and increment_ratio(base, increment) else None
 
 

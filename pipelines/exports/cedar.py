@@ -165,7 +165,7 @@ def write(job: ExportJob) -> None:
     whole = selected.whole_files and job.headers
     verbatim = {source.id for source in selected.files if whole and source.reader == "cedar"}
     origins = Origins(selected)
-    with tempfile.SpooledTemporaryFile(_HELD_BYTES, dir=path.parent) as stream:
+    with tempfile.SpooledTemporaryFile(_HELD_BYTES, dir=str(path.parent)) as stream:
         spool = Spool(job, origins, stream)
         spool.fill()
         while True:

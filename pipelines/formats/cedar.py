@@ -10,7 +10,7 @@ from typing import IO
 
 import numpy as np
 
-from ...parsers.cedar.cards import card_text, card_value, keyword_of
+from ...parsers.cedar.cards import card_text, card_value, is_guessed, keyword_of
 from ...parsers.cedar.dataset import detect_flavour, read_chunks
 from ...parsers.cedar.decode import KeptWords, big_endian, decode_block, kept_prologues
 from ...parsers.cedar.layout import kinds_of
@@ -55,6 +55,9 @@ class _Normaliser:
         segment = self._survey.experiment_of_text(text)
         yield from self._new_segments()
         cards, prologue = [_card(card, text.kind) for card in text.cards], big_endian(np.array(text.prologue))
+        if any(map(is_guessed, text.cards)):
+            said = f"record {text.number} has text that is neither ASCII nor UTF-8. It is shown as Windows-1252"
+            yield from self._once("code page", f"{said}, and its bytes are kept in header_cards.raw")
         start, end = text.span or (None, None)
         yield Header(text.number, text.kind, text.kinst, text.kindat, cards, segment, text.number, start, end, prologue)
 

@@ -76,6 +76,14 @@ def test_every_way_of_saving_gives_the_same(variant, reads, monkeypatch):
     assert [header.prologue[2:] for header in found.headers] == [header.prologue[2:] for header in binary.headers]
 
 
+def test_a_code_page_is_not_guessed_silently():
+    card = "CPI      Zoë".encode() + b" \x93Z\x94"
+    found = read([catalogue(card), catalogue(card)])
+    assert (found.headers[0].cards[0].text, found.headers[0].cards[0].raw) == ("CPI      Zoë \u201cZ\u201d", card)
+    assert [note.split(". ")[0] for note in found.notes] == ["record 0 has text that is neither ASCII nor UTF-8"]
+    assert read(VARIANTS["UTF-16"]).notes == []
+
+
 def test_every_word_is_read():
     lines = read_fields(b"".join(b"%6d\n" % word for word in range(-32768, 32768)))
     assert (lines.counts == 1).all()

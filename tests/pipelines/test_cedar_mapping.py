@@ -5,10 +5,12 @@ import numpy as np
 import pytest
 
 from ionodb.config.codes import Parameter, code_table
+from ionodb.parsers.cedar.compose import Contents, header
+from ionodb.parsers.cedar.layout import Kind
 from ionodb.parsers.cedar.mapping import Tally, general_words
 from ionodb.parsers.records import ASSUMED, BAD, Quantity, RecordBlock
 from ionodb.pipelines.formats.contract import Records
-from tests.cedar_files import MISSING, exported, items
+from tests.cedar_files import MISSING, Data, Text, exported, items, read
 from tests.helpers import load
 
 MODERN = {parameter.mnemonic: parameter for parameter in code_table("madrigal3").values()}
@@ -63,6 +65,23 @@ def test_what_does_not_fit_is_counted_and_directions_are_turned():
     found, made = columns(modern("ti", 40000, np.inf, 1.5), modern("azm", 350, 327, -340), text, tally=tally)
     assert found == {550: [MISSING, MISSING, 2], 130: [-1000, 32700, 2000]}
     assert (made.unfit, +tally.unfit, +tally.rounded) == (4, {"ti": 2, "site": 2}, {"ti": 1})
+
+
+def test_a_local_code_is_read_again_with_its_name_unit_and_precision():
+    description = "Differential number flux of precipitating electrons, in the lowest of 19 energy channels"
+    source = Parameter("other", 100_000, "a_rather_long_name", description, "cm-2s-1sr-1eV-1")
+    _, made = columns(Quantity(source, np.array([12345.678, -0.25])))
+    kind = Kind(72, 1, ((), tuple(made.codes_2d)))
+    contents = Contents(kind, {p.code: p for p in made.parameters}, (made.start[0], made.end[0]))
+    found = read(
+        [
+            Text(header(contents, None).cards, kindat=1),
+            Data({}, dict(zip(made.codes_2d, made.words_2d.T.tolist(), strict=True)), kindat=1),
+        ]
+    )
+    assert found.cells == {(1, 0, 32000): 12345.678, (1, 1, 32000): -0.25}
+    again = found.parameters[32000]
+    assert (again.mnemonic, again.description, again.unit) == (source.mnemonic, description, source.unit)
 
 
 @pytest.mark.parametrize(
