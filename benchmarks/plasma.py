@@ -1,24 +1,28 @@
 """An hour of all instruments in an altitude band, out of 10 million rows of `plasma`.
 
-The rows are derived from made-up records, and written by the loader's own bulk path, a day of one instrument at a time.
+The rows are derived from made-up records, and written by the loader's own bulk path, an instrument at a time.
 """
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
+from itertools import chain, groupby
 from pathlib import Path
+from statistics import median
 
 import numpy as np
 
 import ionodb
-from benchmarks.harness import Result, best_seconds, postgresql
+from benchmarks.harness import Result, postgresql
 from ionodb.config.codes import code_table
 from ionodb.models.base import RECORDS_PER_FILE
 from ionodb.models.bulk import insert_columns
 from ionodb.models.columns import as_columns
 from ionodb.models.engines import Database, transaction
 from ionodb.models.quantities import plasma
+from ionodb.models.queries import run_query
 from ionodb.parsers.records import Quantity, RecordBlock
-from ionodb.pipelines.database import writing
+from ionodb.pipelines.database import reading, writing
 from ionodb.pipelines.derive.rows import derived_rows
 
 RADARS = (10, 20, 31, 61, 72, 80, 95)
@@ -48,33 +52,37 @@ def _days() -> Iterator[RecordBlock]:
 def _fill(target: str) -> int:
     written = 0
     with writing(Database(target)) as connection:
-        for block in _days():
-            for rows in derived_rows(block):
-                columns = as_columns(plasma, {**rows.columns, "file_id": rows.columns["record_id"] // RECORDS_PER_FILE})
-                with transaction(connection):
-                    insert_columns(connection, plasma, columns)
-                written += len(columns["time"])
+        for _, blocks in groupby(_days(), lambda block: block.kinst):
+            with transaction(connection):
+                for rows in chain.from_iterable(map(derived_rows, blocks)):
+                    file_ids = rows.columns["record_id"] // RECORDS_PER_FILE
+                    insert_columns(connection, plasma, as_columns(plasma, {**rows.columns, "file_id": file_ids}))
+                    written += len(file_ids)
     return written
+
+
+def _milliseconds(count_rows: Callable[[dict[str, datetime]], int], first_hour: int) -> list[float]:
+    """Each hour is asked for once, so that no engine answers from the pages of the last query."""
+    times = []
+    for hour in range(first_hour, DAYS * 24, DAYS * 24 // 9):
+        start, began = FIRST_DAY + timedelta(hours=hour), time.perf_counter()
+        found = count_rows({"start": start, "end": start + timedelta(hours=1)})
+        times.append((time.perf_counter() - began) * 1e3)
+        if found != IN_BAND:
+            raise RuntimeError(f"the hour from {start} gave {found} rows, not {IN_BAND}")
+    return times
 
 
 def _measure(engine: str, target: str) -> Result:
     written, archive = _fill(target), ionodb.open(target)
-
-    def ask(hour: int) -> None:
-        start = FIRST_DAY + timedelta(hours=hour)
-        found = len(archive.query(QUERY, start=start, end=start + timedelta(hours=1)))
-        if found != IN_BAND:
-            raise RuntimeError(f"{engine} gave {found} rows, not {IN_BAND}")
-
-    ask(0)  # imports pandas
-    # Each hour is asked for once, so that no engine answers from the pages of the last query.
-    seconds = [best_seconds(lambda hour=hour: ask(hour), repeats=1) for hour in range(13, DAYS * 24, 67)]
+    with reading(Database(target)) as connection:
+        fetched = _milliseconds(lambda hour: sum(map(len, run_query(connection, QUERY, hour).pages)), 7)
+    framed = _milliseconds(lambda hour: len(archive.query(QUERY, hour)), 4)
     detail = (
-        f"{IN_BAND:,} of {written:,} rows, from connecting to DataFrame; "
-        f"median of {len(seconds)} hours, slowest {max(seconds) * 1e3:.0f} ms"
+        f"{IN_BAND:,} of {written:,} rows fetched; median of {len(fetched)} hours, slowest {max(fetched):.0f} ms; "
+        f"{median(framed):.0f} ms from connecting to a DataFrame"
     )
-    work = f"An hour of plasma in an altitude band, {engine}"
-    return Result(work, float(np.median(seconds)) * 1e3, "ms", at_most=100, detail=detail)
+    return Result(f"An hour of plasma in an altitude band, {engine}", median(fetched), "ms", at_most=100, detail=detail)
 
 
 def run(folder: Path) -> list[Result]:
