@@ -83,7 +83,9 @@ def _read_with_scipy(mat: MatFile, data: bytes, limits: Limits) -> None:
             loaded = loadmat(io.BytesIO(b"".join(parts)), **options)
     except (ValueError, TypeError, OSError, OverflowError, LookupError) as error:
         raise unexpected("MAT variables", "numbers and text", f"damage ({error})") from None
-    for name in mat.kinds:
+    for name, kind in mat.kinds.items():
+        if kind == "float64" and name in loaded:  # MATLAB stores whole numbers in the narrowest type that holds them
+            loaded[name] = np.asarray(loaded[name], np.float64)
         _flatten(name, loaded.get(name), mat.values)
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -37,10 +37,12 @@ _SETUP = ("r_code", "r_gfd.expver", "r_gfd.intper", "r_gfd.extra")
 
 
 def _detect(content: Content) -> str | None:
-    if mat_version(content.head) is None:
-        return None
+    return _format_by_variables(variable_names(content)) if mat_version(content.head) else None
+
+
+def _format_by_variables(variables: Iterable[str]) -> str:
     names = []
-    for name in variable_names(content):
+    for name in variables:
         if name in RESULT_VARIABLES:
             return RESULT_FORMAT
         names.append(name)
@@ -111,6 +113,7 @@ def _normalise(content: Content, format_name: str, options: ReadOptions) -> Iter
     damage = None
     with np.errstate(all="ignore"):  # files do hold NaN and infinities
         mat = read_mat(content, options.settings.limits)
+        _format_by_variables(mat.kinds)  # a settings file is none of the data, even under --format
         if format_name == DUMP_FORMAT:
             dump = read_dump(mat)
             items, damage = list(_dump_items(dump, content.name, options.settings.eiscat.store_arrays)), dump.damage

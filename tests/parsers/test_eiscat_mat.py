@@ -58,6 +58,11 @@ def test_version_7_3_gives_them_too(tmp_path):
     assert_holds_the_variables(read(write_mat73(tmp_path / "a.mat", VARIABLES).read_bytes()))
 
 
+def test_doubles_that_matlab_stored_as_bytes_come_back_as_doubles():
+    mat = read(mat5({}) + array5("x", 6, (1, 2), element(2, bytes([200, 100]))))
+    assert (mat.values["x"] * 2).tolist() == [[400, 200]]
+
+
 def test_structs_and_cells_are_named_as_in_matlab():
     cells = np.array(["one", np.arange(2.0)], object)
     mat = read(

@@ -238,6 +238,19 @@ def test_variables_may_be_absent(sqlite_db, tmp_path):
     assert (fit.scalars[486], fit.column(620), fit.column(550)[0]) == (MISSING, [MISSING] * 3, 301)
 
 
+def test_a_bare_profile_is_not_taken_for_a_cut_file(sqlite_db, tmp_path):
+    variables = {name: spec_result()[name] for name in ("name_site", "r_time", "r_pp", "r_pprange")}
+    load(sqlite_db, write(tmp_path / "a.mat", mat5(variables)))
+    (profile,) = exported(sqlite_db, tmp_path)[1]
+    assert (set(profile.scalars.values()), profile.column(505)[0]) == ({MISSING}, 10000)
+
+
+def test_a_settings_file_is_skipped_even_when_the_format_is_forced(sqlite_db, tmp_path):
+    write(tmp_path / ".gup", mat5({"name_expr": "cp1k", "siteid": 3.0}))
+    write(tmp_path / "a.mat", mat5(spec_result()))
+    assert load(sqlite_db, tmp_path, format="guisdap").counts()["skipped"] == 1
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -267,7 +280,10 @@ def test_a_malformed_result_is_rejected_with_its_cause(sqlite_db, tmp_path, chan
 def test_a_name_that_disagrees_with_the_time_is_a_warning(sqlite_db, tmp_path, name, warns):
     load(sqlite_db, write(tmp_path / name, mat5(spec_result())))
     message = scalar(sqlite_db, "SELECT message FROM files")
-    assert f"the name {name[:8]} disagrees" in message and "00003600" in message if warns else message is None
+    inside = "it ends at 1995-01-01 01:00:00, second 00003600 of the year"
+    assert message == (
+        f"the name {name[:8]} disagrees with the time inside, which is used: {inside}" if warns else None
+    )
 
 
 def test_a_vector_file(sqlite_db, tmp_path):
