@@ -23,12 +23,13 @@ _LARGEST_BYTES = 2**20
 _MOST_FAULTS = 10
 _SECRET = re.compile(r"://|@|passw", re.IGNORECASE)
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
-_WHOLE, _NUMBER = "a whole number", "a number"
+_WHOLE, _NUMBER, _DATE = "a whole number", "a number", "a date such as 1989-03-13"
 _EXPECTED = {
     **dict.fromkeys(("bool_parsing", "bool_type"), "true or false"),
     **dict.fromkeys(("int_parsing", "int_type", "int_from_float", "finite_number"), _WHOLE),
     **dict.fromkeys(("float_parsing", "float_type"), _NUMBER),
     **dict.fromkeys(("dataclass_type", "dict_type"), "a table, under a [heading]"),
+    **dict.fromkeys(("date_type", "date_from_datetime_parsing", "date_from_datetime_inexact"), _DATE),
     "string_type": "text in quotes",
     "path_type": "a path in quotes",
 }
@@ -178,6 +179,8 @@ class _Preparer:
             return {name: self.prepare(entry, get_args(only)[1], (*key, name)) for name, entry in value.items()}
         if isinstance(value, bool) and bool not in choices and (int in choices or float in choices):
             self.faults.append((key, f"must be a number, not {_shown(value)}"))
+        elif only is date and str(value).lstrip("-").replace(".", "").isdigit():  # pydantic would count from 1970
+            self.faults.append((key, f"must be {_DATE}, not {_shown(value)}"))
         elif isinstance(value, str) and _NOT_UTF8.search(value):
             self.faults.append((key, "has letters that are not UTF-8; save the file as UTF-8"))
         elif isinstance(value, str) and only is Path:

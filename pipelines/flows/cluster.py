@@ -22,7 +22,7 @@ _TASKS_IN_FLIGHT = 200  # thousands at once are known to unsettle a Prefect serv
 _OUT_OF_REACH = ". Workers on other machines need a Prefect server that they can reach: set PREFECT_API_URL to one"
 
 
-def _unfit(batch: Batch, version: str, stamp: str) -> str | None:
+def unfit(batch: Batch, version: str, stamp: str) -> str | None:
     """Why this worker would not do as the flow's own machine would."""
     if (version, stamp) != (VERSION, batch.options.stamp):
         return f"has other readers (ionodb {VERSION}) than the flow has (ionodb {version}): install the same version"
@@ -33,7 +33,7 @@ def _unfit(batch: Batch, version: str, stamp: str) -> str | None:
 
 @step("load a batch")
 def _load_batch(batch: Batch, version: str, stamp: str) -> IngestReport:
-    if reason := _unfit(batch, version, stamp):
+    if reason := unfit(batch, version, stamp):
         raise IonodbError(f"the Dask worker on {socket.gethostname()} {reason}")
     # Dask gives a dead worker's task to another, which cannot tell that it is not the first to have it.
     return IngestReport(batch.load(again=True))

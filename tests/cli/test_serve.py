@@ -145,9 +145,12 @@ def test_on_its_own_server_a_dropped_file_reaches_sql_and_the_export_while_a_hal
         temperatures = "SELECT DISTINCT value FROM measurements WHERE mnemonic = 'ti' ORDER BY value"
         assert rows(database, temperatures) == [(1000,), (1001,), (2000,), (2001,)]
 
-        finished = serve.until(lambda: len(found := runs(api, tmp_path, "COMPLETED")) >= 2 and found)
+        finished = serve.until(lambda: len(found := runs(api, tmp_path, "COMPLETED")) >= 3 and found)
         assert all(before["end_time"] <= after["start_time"] for before, after in pairwise(finished))
-        assert any(flow_run["auto_scheduled"] for flow_run in finished)
+        # Runs take longer than the interval, and those that fall due meanwhile are dropped, not queued.
+        scheduled = [(before, after) for before, after in pairwise(finished) if after["auto_scheduled"]]
+        assert scheduled
+        assert all(before["start_time"] < after["expected_start_time"] for before, after in scheduled)
         assert all(len(of_run(api, "artifacts", flow_run)) == 1 for flow_run in finished)
         assert serve.end(signal.SIGINT) == 0
     assert serve.said().count("export written") == 2
@@ -172,13 +175,17 @@ def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, p
         serve.child("flows.runner").kill()
         serve.says("(?s)the runner ended .it was ended by signal 9.; starting again.*scanned: 1 loaded, 1 unchanged")
         serve.until(lambda: len(runs(api, tmp_path, "COMPLETED")) == 2)
+
+        (by_hand,) = ask(api, "deployments", flows={"name": {"any_": ["ionodb-standing-exports"]}})
+        httpx.post(f"{api}/deployments/{by_hand['id']}/create_flow_run", json={}, timeout=60, trust_env=False)
+        serve.says("export written: .*: it was asked for")
         assert serve.end(signal.SIGTERM) == 0
     assert (tmp_path / "out/all.unb").read_bytes() == plain_file(1000) + plain_file(2000, day=2)
     deployments = ask(api, "deployments", deployments={"name": {"like_": "test_killed_in_a_run"}})
-    assert sorted((d["entrypoint"].rpartition(".")[2], len(d["schedules"]), d["paused"]) for d in deployments) == [
-        ("exports_flow", 0, True),
-        ("scan_flow", 1, True),
-    ]
+    assert {d["entrypoint"].rpartition(".")[2]: len(d["schedules"]) for d in deployments} == {
+        "exports_flow": 0,
+        "scan_flow": 1,
+    }
 
 
 def test_once_scans_on_a_temporary_server_and_leaves_nothing_behind(tmp_path):

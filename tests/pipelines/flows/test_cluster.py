@@ -8,11 +8,14 @@ from contextlib import contextmanager
 import pytest
 
 from ionodb.cli.running import run_ingest
+from ionodb.config import VERSION
 from ionodb.config.errors import IonodbError
 from ionodb.config.settings import Settings
 from ionodb.config.settings.cluster import ClusterSettings
 from ionodb.models.engines import lock_writers, transaction
 from ionodb.pipelines.database import writing
+from ionodb.pipelines.discover import discover
+from ionodb.pipelines.flows.batches import Batch
 from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.formats.contract import ReadOptions
 from ionodb.pipelines.ingest import IngestOptions
@@ -108,6 +111,19 @@ def test_a_cluster_with_no_workers_is_an_error_not_a_hang(scheduler, new_databas
     write(tmp_path / "a.unb", plain_file(1000))
     with pytest.raises(IonodbError, match=r"has had no workers for 5 s|does not answer"):
         on_cluster(new_database("postgresql"), tmp_path, scheduler, wait_seconds=5)
+
+
+def test_a_worker_with_other_readers_or_without_the_files_says_so(sqlite_db, tmp_path):
+    from ionodb.pipelines.flows.cluster import unfit
+
+    options = IngestOptions()
+    candidates, _ = discover([write(tmp_path / "in/a.unb", plain_file(1000))])
+    batch = Batch(sqlite_db, options, candidates, 0)
+    assert unfit(batch, VERSION, options.stamp) is None
+    assert "install the same version" in unfit(batch, "0.0", options.stamp)
+    assert "install the same version" in unfit(batch, VERSION, "other readers")
+    (tmp_path / "in").rename(tmp_path / "mounted-elsewhere")
+    assert unfit(batch, VERSION, options.stamp).startswith(f"cannot see {tmp_path}/in/a.unb")
 
 
 def test_a_scheduler_that_is_down_is_named(new_database, tmp_path):
