@@ -129,7 +129,7 @@ CDF_TYPES = {"i": 4, "B": 11, "b": 1, "f": 21, "d": 22}
 BY_LINE = ("Epoch", "freq", "ampl")
 
 
-def cdf_2_6(variables, block_records=1000):
+def cdf_2_6(variables, block_records=1000, spare_bytes=0):
     """A big-endian CDF 2.6 file with gzip-compressed zVariables, from the CDF Internal Format Description.
 
     The descriptors come first and the values last, so that a file can be cut between two blocks of amplitudes.
@@ -148,7 +148,9 @@ def cdf_2_6(variables, block_records=1000):
     def block(name, code, records):
         plain = b"".join(struct.pack(f">{len(values)}{code}", *values) for values in records)
         packed = gzip.compress(plain, mtime=0)
-        return record(7, tail=plain) if name == "Epoch" else record(13, 0, len(packed), tail=packed)
+        return (
+            record(7, tail=plain + bytes(spare_bytes)) if name == "Epoch" else record(13, 0, len(packed), tail=packed)
+        )
 
     entries = [(name, *rest) for name, rest in variables.items()]
     starts = 396 + np.cumsum([0] + [len(descriptor(0, *entry, 0, 0)) for entry in entries])

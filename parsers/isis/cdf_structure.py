@@ -133,8 +133,11 @@ def _whole_records(data: bytes, index_at: int, name: str, record_bytes: int, lim
         if block.kind == _CVVR:
             block.word()
             _inflate(block.take(block.offset()), size, f"{block.place} (variable {name})")
-        elif (found := len(block.take())) != size:
+        elif (found := len(block.take())) < size:
             raise unexpected(block.place, f"{size} bytes of variable {name}", found)
+        elif found > size:  # room to spare does no harm at the end, but cdflib would shift every later block by it
+            yield last + 1
+            return
         yield (count := last + 1)
 
 

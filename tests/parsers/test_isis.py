@@ -335,6 +335,12 @@ def test_a_cdf_cut_short_keeps_only_whole_blocks():
     assert kept == {3, 6, 8}
 
 
+def test_spare_room_in_a_cdf_block_shifts_no_value():
+    assert_whole(from_cdf(cdf_variables(), spare_bytes=8), FIELDS_2, 223, tolerance_ms=0.01)
+    shifted = from_cdf(cdf_variables(), block_records=3, spare_bytes=8)
+    assert (len(shifted.offset_ms), "10 records of variable 'Epoch', found 3" in str(shifted.damage)) == (3, True)
+
+
 def test_a_cdf_array_past_the_limit_is_not_unpacked():
     assert "limits.array_bytes" in fault_of(read_cdf, cdf_2_6(cdf_variables()), Limits(array_bytes=2000))
 

@@ -26,7 +26,7 @@ from tests import ionogram_files
 from tests.helpers import execute, load, rows, run, scalar
 from tests.plain_files import write
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:XDG_RUNTIME_DIR", "error::RuntimeWarning")
 
 MISSING, ASSUMED, BAD = -32767, -32766, 32767
 RADAR = Selection(instruments=[72])
@@ -292,6 +292,20 @@ def test_ssies_surveys_can_be_chosen(archive, survey):
     plot = drawn(archive, plot_ssies, satellite="F8", surveys=["density"])
     assert [axes.get_yscale() for axes in plot.figure.axes] == ["log", "log", "linear", "linear"]
     assert [axes.get_ylabel() for axes in plot.figure.axes[1:]] == ["Density (m⁻³)", "Latitude (°)", "MLT (h)"]
+
+
+def test_ssies_keeps_raw_words_satellites_and_origins_apart(sqlite_db, tmp_path):
+    load(sqlite_db, *ssies.write_samples(tmp_path))
+    execute(sqlite_db, "UPDATE ssies_drift_sets SET after_h_plus = 1, horizontal_0 = 100, horizontal_1 = 2990")
+    execute(sqlite_db, "UPDATE ssies_minutes SET origin = 'ionodb' WHERE time >= '1989-03-13 12:00'")
+    execute(sqlite_db, "UPDATE ssies_minutes SET satellite = 'F10' WHERE product = 'SM'")
+    with pytest.raises(UsageError, match="Choose with --satellite: F10, F8"):
+        drawn(sqlite_db, plot_ssies)
+    plot = drawn(sqlite_db, plot_ssies, satellite="8", surveys=["drifts", "density"])
+    lines = titled(plot, "Driftmeter: horizontal").lines
+    assert [line.get_label() for line in lines] == ["horizontal", "horizontal (ionodb)"]
+    assert {value for line in lines for _, value in points(line)} == {100}
+    assert plot.notes[0].startswith("no values for: Scintillation meter")
 
 
 def bars(plot):
