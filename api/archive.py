@@ -149,10 +149,8 @@ class Archive:
             warnings.warn(f"{outcome.path}: {outcome.message}", RejectedFileWarning, stacklevel=2)
         return report
 
-    def query(self, sql: str, params: Mapping[str, Any] | None = None, /, **named: Any) -> "pd.DataFrame":
+    def query(self, sql: str, params: Mapping[str, Any] | None = None, **named: Any) -> "pd.DataFrame":
         """Run one read-only statement. Its `:name` marks take their values from a mapping or from keywords."""
-        if params is None and isinstance(named.get("params"), Mapping):  # as pandas spells it
-            params = named.pop("params")
         values = {name: bound_value(name, value) for name, value in {**(params or {}), **named}.items()}
         with reading(self._database) as connection:
             result = run_query(connection, sql, values)

@@ -149,7 +149,7 @@ def read_tracks(
     statements = [_points(_MINUTES, start, end), sounded]
     dimensions = _position_dimensions(connection, {group.layout_id for group in groups})
     if by_row := {group.file_id for group in groups if dimensions.get(group.layout_id) == 2}:
-        statements.append(_points(plasma, start, end).where(plasma.c.file_id.in_(by_row), plasma.c.satellite != ""))
+        statements.append(_points(plasma, start, end).where(plasma.c.file_id.in_(by_row)))
     points = concatenate(
         [read_columns(connection, statement) for statement in statements]
         + [_from_records(connection, group, start, end) for group in groups if dimensions.get(group.layout_id) == 1]
