@@ -53,6 +53,14 @@ def _floats(column: NDArray[Any]) -> Floats:
     return values
 
 
+def _take_marks(errors: Floats) -> NDArray[np.int8]:
+    """The quality that an error column gives. Its marks are replaced by NaN."""
+    quality = np.zeros(len(errors), np.int8)
+    quality[errors == layout.ASSUMED_MARK], quality[errors == layout.BAD_MARK] = ASSUMED, BAD
+    errors[quality != 0] = np.nan
+    return quality
+
+
 def _values(column: NDArray[Any]) -> tuple[Floats, NDArray[np.object_] | None]:
     if column.dtype.kind in "SO":
         distinct, place = np.unique(column, return_inverse=True)
@@ -124,10 +132,10 @@ class TableReader:
     def _quantity(self, reading: Reading, rows: _Rows) -> Quantity:
         values, texts = _values(rows[reading.value.name]) if reading.value else (np.full(len(rows), np.nan), None)
         if reading.error is None:
-            return Quantity(reading.parameter, values, texts=texts)
-        errors, quality = _floats(rows[reading.error.name]), np.zeros(len(rows), np.int8)
-        quality[errors == layout.ASSUMED_MARK], quality[errors == layout.BAD_MARK] = ASSUMED, BAD
-        errors[quality != 0] = np.nan
+            is_error = self._metadata.is_error.get(reading.columns[0].name)  # one that could not be paired
+            return Quantity(reading.parameter, values, None, _take_marks(values) if is_error else None, texts)
+        errors = _floats(rows[reading.error.name])
+        quality = _take_marks(errors)
         for mark, beside in layout.BESIDE_MARKS.items() if self._metadata.is_ours else ():
             errors[errors == beside] = mark
         return Quantity(reading.parameter, values, errors, quality, texts)

@@ -15,7 +15,7 @@ from ...parsers.madrigal.mnemonics import MODERN_TABLE, OWN_TABLE_PREFIX, column
 from ...parsers.records import Quantity, RecordBlock
 
 _UNFIT_FOR_NAMES = re.compile(r"[/\x00-\x1f\x7f]")
-_LONGEST_NAME = 50
+_LONGEST_NAME = 100
 
 
 def in_modern_terms(block: RecordBlock) -> RecordBlock:

@@ -35,7 +35,8 @@ from .staging import FlatRows
 
 # The array layout is left out where it is both this large and this many times the size of the table.
 _LARGE_ARRAYS_CELLS, _SPARSE_ARRAYS_RATIO = 100_000_000, 20
-_MOST_COLUMNS = 1000  # HDF5 describes a table's columns in at most 64 kB
+# HDF5 describes a table's columns in at most 64 kB, each in its name and this many bytes more.
+_DESCRIPTION_BYTES, _COLUMN_BYTES = 65_000, 25
 
 
 def _choose_grid(job: PartJob, split: Sequence[Axis]) -> tuple[Sequence[Axis], Grid | None]:
@@ -95,9 +96,9 @@ class _Writer:
         self.fields = {field.name: field for field in (*_prologue_fields(job), *self.measured)}
         self.keeps_numbers = selected.whole_files and len(selected.files) == 1
         self.n_records = self.displaced = 0
-        if len(self.fields) > _MOST_COLUMNS:
+        if sum(len(name.encode()) + _COLUMN_BYTES for name in self.fields) > _DESCRIPTION_BYTES:
             raise IonodbError(
-                f"{job.name} would have {len(self.fields):,} columns, and an HDF5 table holds about {_MOST_COLUMNS:,}. "
+                f"{job.name} would have {len(self.fields):,} columns, more than an HDF5 table holds. "
                 "Choose some with --parameters, or export as Parquet"
             )
 
@@ -195,7 +196,7 @@ class _Writer:
 def _write_part(job: PartJob) -> None:
     writer = _Writer(job)
     # With no cache of chunks, memory does not grow with the number of arrays.
-    with job.path.open("w+b") as stream, h5py.File(stream, "w", rdcc_nbytes=0) as root:
+    with job.path.open("w+b") as stream, h5py.File(stream, "w", libver=("v108", "v108"), rdcc_nbytes=0) as root:
         writer.write(root)
 
 

@@ -1,9 +1,11 @@
 """What an export says of where it came from: sources, selection, notes and experiment parameters."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -36,12 +38,11 @@ def _line(text: str | None, raw: bytes | None) -> bytes:
     return raw.rstrip(b" ") if raw and card_text(raw) == text else text.encode()
 
 
-def _headers_of(staged: Staged, part: Part, file_id: int) -> Iterator[Section]:
-    groups = [group for group in staged.selected.groups if group.file_id == file_id]
-    own = [group for group in groups if (file_id, group.kinst, group.kindat) in part.held]
+def _headers_of(connection: sa.Connection, file_id: int, own: Sequence[sa.Row[Any]]) -> Iterator[Section]:
+    """Those of the segments of some record groups, but for the headers of the file's other kinds of data."""
     segments, kindats = {group.segment_no for group in own}, {group.kindat for group in own}
     stored = sa.text("SELECT DISTINCT kindat FROM record_groups WHERE file_id = :id")
-    other_kindats = set(staged.selected.connection.scalars(stored, {"id": file_id})) - kindats
+    other_kindats = set(connection.scalars(stored, {"id": file_id})) - kindats
     entry, card = header_entries.c, header_cards.c
     first = file_id * RECORDS_PER_FILE
     statement = (
@@ -50,17 +51,20 @@ def _headers_of(staged: Staged, part: Part, file_id: int) -> Iterator[Section]:
         .where(entry.record_id.between(first, first + RECORDS_PER_FILE - 1))
         .order_by(entry.record_id, card.card_no)
     )
-    for (_, kind, kindat, segment), cards in groupby(staged.selected.connection.execute(statement), lambda r: r[:4]):
+    for (_, kind, kindat, segment), cards in groupby(connection.execute(statement), lambda r: r[:4]):
         if (segment is None or segment in segments) and (kind == "catalogue" or kindat not in other_kindats):
             yield Section(kind, tuple(_line(row.text, row.raw) for row in cards))
 
 
 def read_notes(staged: Staged, part: Part) -> list[Section]:
     """The catalogue and header records that go with a part's records, each text once."""
-    file_ids = [source.id for source in staged.sources(part)]
-    with_headers = set(staged.selected.connection.scalars(sa.select(header_entries.c.file_id).distinct()))
-    sections = (section for key in file_ids if key in with_headers for section in _headers_of(staged, part, key))
-    return list(dict.fromkeys(sections))
+    connection, groups = staged.selected.connection, defaultdict(list)
+    for group in staged.selected.groups:
+        if (group.file_id, group.kinst, group.kindat) in part.held:
+            groups[group.file_id].append(group)
+    with_headers = set(connection.scalars(sa.select(header_entries.c.file_id).distinct()))
+    file_ids = [source.id for source in staged.sources(part) if source.id in with_headers]
+    return list(dict.fromkeys(section for key in file_ids for section in _headers_of(connection, key, groups[key])))
 
 
 def _shared_parameters(connection: sa.Connection, file_ids: Sequence[int]) -> list[tuple[str, str]]:

@@ -108,6 +108,11 @@ def test_a_known_mnemonic_in_another_unit_does_not_get_the_code(sqlite_db, tmp_p
     assert scalar(sqlite_db, "SELECT count(ne) FROM plasma") == 0
 
 
+def test_an_error_that_cannot_be_paired_still_has_marks(sqlite_db, tmp_path):
+    load(sqlite_db, write_file(tmp_path / "a.hdf5", [0, 1], {"spread": [3.0, -2]}, described={"spread": ("", 1, "K")}))
+    assert rows(sqlite_db, "SELECT value, quality FROM measurements ORDER BY record_no") == [(3, "ok"), (None, "bad")]
+
+
 def test_only_error_columns_have_marks(sqlite_db, tmp_path):
     columns = {"dst": -2.0, "tau": 1.0, "dtau": -1.0, "dwn": -1.0}
     load(

@@ -24,6 +24,7 @@ from ionodb.pipelines.exports.columns import Column, in_modern_terms, name_colum
 from ionodb.pipelines.exports.flat import flat_frame
 from tests.helpers import execute, load, rows, run
 from tests.madrigal_files import NO_INTEGER, NOON, exported, read_listing, read_table, write_file, write_profiles
+from tests.plain_files import data_record, write
 
 SUFFIXES = ["hdf5", "nc", "csv", "parquet"]
 NAN = np.nan
@@ -141,6 +142,33 @@ def test_an_array_layout_that_is_large_and_nearly_empty_is_left_out(sqlite_db, t
     load(sqlite_db, write_file(tmp_path / "a.hdf5", range(50), columns, two_d=["ti"], independent=["range"]))
     assert "only 50 of its 2,500 cells" in exported(sqlite_db, tmp_path / "out.hdf5").notes[0]
     assert read_netcdf(exported(sqlite_db, tmp_path / "out.nc").paths[0])["ti"].shape == (50, 1)
+
+
+@pytest.mark.parametrize(("heights", "ti"), [((2, 0, 1), [900, 901, NAN, 900]), ((0, 0), [NAN, NAN])])
+def test_records_with_no_rows_keep_their_1d_values(sqlite_db, tmp_path, heights, ti):
+    load(
+        sqlite_db,
+        write(tmp_path / "a.bin", b"".join(data_record(900, minute=n, rows=h) for n, h in enumerate(heights))),
+    )
+    for table in (
+        read_table(exported(sqlite_db, tmp_path / "out.hdf5").paths[0]),
+        read_frame(exported(sqlite_db, tmp_path / "out.csv").paths[0]),
+    ):
+        equal(table["ti"], ti)
+        equal(table["elm"], [90] * len(ti))
+    found = read_netcdf(exported(sqlite_db, tmp_path / "out.nc").paths[0])
+    equal(found["elm"], [90] * len(heights))
+    equal(np.isfinite(found["ti"]).sum(axis=1), heights)
+
+
+def test_as_many_columns_as_hdf5_holds_and_no_more(sqlite_db, tmp_path):
+    codes = np.arange(5100, 7100)
+    for name, count in (("fits.bin", 1890), ("wide.bin", 2000)):
+        words = [16 + 2 * count, 1002, 72, 1, 1990, 101, 0, 0, 1990, 101, 1, 0, 16, count, 0, 0]
+        load(sqlite_db, write(tmp_path / name, np.r_[words, codes[:count], codes[:count]].astype(">i2").tobytes()))
+    assert read_table(exported(sqlite_db, tmp_path / "a.hdf5", sources=["fits.bin"]).paths[0])["code6989"] == 6989
+    with pytest.raises(IonodbError, match="2,011 columns"):
+        exported(sqlite_db, tmp_path / "b.hdf5", sources=["wide.bin"])
 
 
 def test_several_layouts(profiles, tmp_path):
