@@ -82,7 +82,7 @@ def _listing(columns: Mapping[str, Sequence[str | bytes] | NDArray[np.int64]], l
             arrays.append(np.array(encoded, f"S{max([least_width, *map(len, encoded)])}"))
         else:
             arrays.append(cells)
-    return np.rec.fromarrays(arrays, names=list(columns))
+    return np.rec.fromarrays(arrays, [(name, array.dtype) for name, array in zip(columns, arrays, strict=True)])
 
 
 def _data_parameters(fields: Sequence[Field]) -> NDArray[Any]:

@@ -110,7 +110,6 @@ class Column:
         if self.kind == "float":
             return quantity.values
         is_number = ~np.isnan(quantity.values)
-        written = np.flatnonzero(quantity.texts != None) if quantity.texts is not None else []  # noqa: E711
         cells: NDArray[Any]
         if self.kind == "integer":
             cells = np.where(is_number, quantity.values, MISSING_INTEGER).astype(np.int64)
@@ -118,6 +117,7 @@ class Column:
             cells = np.full(len(is_number), None, object)
             cells[is_number] = [repr(number).removesuffix(".0") for number in quantity.values[is_number].tolist()]
         if quantity.texts is not None:
+            written = quantity.texts != None  # noqa: E711 - cell by cell
             texts = quantity.texts[written].tolist()
             cells[written] = [int(text) for text in texts] if self.kind == "integer" else texts
         return cells

@@ -45,7 +45,7 @@ def _choose_grid(job: PartJob, split: Sequence[Axis]) -> tuple[Sequence[Axis], G
     n_vectors = sum(column.is_2d * (column.has_values + column.has_errors) for column in part.columns.values())
     if not n_vectors:
         return [], None
-    axes = declared_axes(part)
+    axes: Sequence[Axis] = declared_axes(part)
     try:
         grid = None if axes else next(likely_grids(job.staged, part, split), None)
         axes = grid.axes if grid else axes or [ROW]

@@ -87,7 +87,8 @@ def _headers(sections: Sequence[Section], experiments: _Experiments, codes: Mapp
         segment = experiments.find(kinst) or next(iter(experiments.segments.values()), None)
         start, end = experiments.spans[segment.number] if segment else (None, None)
         cards = [_card(line, section.kind) for line in section.lines]
-        yield Header(number, section.kind, kinst, kindat, cards, segment and segment.number, start=start, end=end)
+        segment_no = segment.number if segment else None
+        yield Header(number, section.kind, kinst, kindat, cards, segment_no, start=start, end=end)
 
 
 def normalise(content: Content, _format: str, options: ReadOptions) -> Iterator[Item]:
