@@ -27,8 +27,7 @@ eiscat_arrays = table(
 
 # CEDAR's angles: an elevation past the zenith is the opposite azimuth, which runs from -180 to 180.
 _TURNED = "(w.azimuth + CASE WHEN w.elevation > 90 THEN 180 ELSE 0 END + 360)"
-# Not FLOOR: on SQLite, SQLAlchemy replaces it with a function that fails on NULL.
-_IN_CIRCLE = f"({_TURNED} + 360 * CEIL(-{_TURNED} / 360))"
+_IN_CIRCLE = f"({_TURNED} - 360 * FLOOR({_TURNED} / 360))"
 POINTING_CELLS = {
     130: Cell(f"({_IN_CIRCLE} - CASE WHEN {_IN_CIRCLE} > 180 THEN 360 ELSE 0 END)"),
     140: Cell("CASE WHEN w.elevation > 90 THEN 180 - w.elevation ELSE w.elevation END"),

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -16,7 +17,7 @@ from .formats.eiscat_mat import DUMP_FORMAT
 from .sources import open_source
 
 
-def _loaded_file(connection: sa.Connection, file_id: int) -> sa.Row[tuple[str, str, str]]:
+def _loaded_file(connection: sa.Connection, file_id: int) -> Any:
     wanted = sa.select(files.c.name, files.c.format, files.c.reader)
     found = connection.execute(wanted.where(files.c.id == int(file_id), files.c.status == "loaded")).first()
     if found is None:

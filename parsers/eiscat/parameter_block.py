@@ -54,10 +54,10 @@ def _entry(block: Sequence[float], number: int) -> float | None:
     return value if value != _UNAVAILABLE and math.isfinite(value) else None
 
 
-def _antenna_id(block: Sequence[float], end: datetime) -> float | None:
-    stated = _entry(block, _ANTENNA_ENTRY.number)
+def _antenna_id(block: Sequence[float], end: datetime) -> float:
+    stated = block[_ANTENNA_ENTRY.number - 1] if len(block) >= _ANTENNA_ENTRY.number else 1
     # Before there was an entry for it, only the 32 m dish wrote this block.
-    if len(block) < _ANTENNA_ENTRY.number or (end.date() < _ANTENNA_ENTRY.since and stated not in ANTENNAS):
+    if end.date() < _ANTENNA_ENTRY.since and stated not in ANTENNAS:
         return 1
     return 3 if stated == 0 else stated  # the VHF radar wrote 0 in May 2000
 
@@ -74,10 +74,9 @@ def _decode_new(block: Sequence[float]) -> ParameterBlock:
     decoded = ParameterBlock(from_fields(block[:6], "variable d_parbl, entries 1-6"), {"old_block": False})
     day, values = decoded.end.date(), decoded.values
     antenna_id = _antenna_id(block, decoded.end)
-    antenna, system = ANTENNAS.get(antenna_id, (None, None))  # type: ignore[arg-type]
+    antenna, system = ANTENNAS[int(antenna_id)] if antenna_id in ANTENNAS else (None, None)
     if not antenna:
-        stated = block[_ANTENNA_ENTRY.number - 1]
-        decoded.notes.append(f"antenna id {stated:g} is not known, so entries that depend on the system are left NULL")
+        decoded.notes.append(f"antenna id {antenna_id:g} is not known, so the system's own entries are left NULL")
     values |= {"antenna": antenna, "system": system}
     for entry in ENTRIES:
         if day >= entry.since and (not entry.systems or system in entry.systems):

@@ -61,7 +61,8 @@ def variable_rows(variables: Mapping[str, Value], *, with_arrays: bool = True) -
             continue
         listed = value.ravel().tolist() if value.size <= _MOST_LISTED and value.dtype.kind != "c" else None
         number = float(listed[0]) if listed and len(listed) == 1 else None
-        rows.append((name, value.dtype.name, "x".join(map(str, value.shape)), number, listed and json.dumps(listed)))
+        text = json.dumps(listed) if listed else None
+        rows.append((name, value.dtype.name, "x".join(map(str, value.shape)), number, text))
         if listed is None and with_arrays:
             arrays[name] = value.astype(value.dtype.newbyteorder("<"), copy=False).tobytes()
     if rows:

@@ -129,8 +129,8 @@ FORMAT = Format(
     name="eiscat-mat",
     version=1,
     formats=(RESULT_FORMAT, DUMP_FORMAT),
-    maturity="Tromso UHF results agree with GUISDAP's own converter, and Svalbard dumps with SciPy. "
-    "Other sites, vector files, MAT v7.3 and dumps from before 2000 follow the documents alone",
+    maturity="real Tromso UHF results with GUISDAP's own converter, and real Svalbard dumps; "
+    "for other sites, MAT v7.3 and dumps from before 2000, the documents alone",
     detect=_detect,
     normalise=_normalise,
     sources=eiscat.SOURCES,

@@ -11,12 +11,13 @@ from ...config.codes import Parameter, code_table
 from ...config.settings import Settings
 from ...config.translation import translate
 from ...models.reading import read_numbers, record_ranges
+from ...parsers.cedar.records import LARGEST_WORD
+from ...parsers.cedar.words import ASSUMED_WORD, MISSING, round_half_away
 from ...parsers.records import ASSUMED, BAD, Floats, Quantity, RecordBlock, Times, WordBlock
 from .eiscat_codes import CODE_TABLE, DUMP_KINDAT, MONOSTATIC, NO_CODE
 from .eiscat_results import BARE_PROFILE, FIT, PROFILE, VECTOR
 
 DUMP = "dump"
-_MISSING, _ASSUMED, _LARGEST = -32767, -32766, 32767
 _INCREMENTS_A_KM = 1e4
 _SPLIT = (110, 115, 120, 125)
 _COUNTS_A_UNIT = dict.fromkeys((130, 140, 160, 170, 190), 100.0) | dict.fromkeys((420, 505, 520, 570, 620, 720), 1e3)
@@ -58,14 +59,13 @@ class _Words:
     unfit: int = 0
 
     def add(self, code: int, counts: Floats) -> Floats:
-        whole = np.trunc(counts)
-        rounded = whole + np.sign(counts) * (np.abs(counts - whole) >= 0.5)  # half away from zero
-        fits = np.abs(rounded) <= _LARGEST
+        rounded = round_half_away(counts)
+        fits = np.abs(rounded) <= LARGEST_WORD
         self.unfit += int(np.count_nonzero(~fits & ~np.isnan(counts)))
         self.codes.append(code)
         if code > 0:
             self.parameters.append(code_table(CODE_TABLE)[code])
-        self.columns.append(np.where(fits, rounded, _MISSING))
+        self.columns.append(np.where(fits, rounded, MISSING))
         return self.columns[-1]
 
     def array(self, length: int) -> NDArray[np.int16]:
@@ -95,11 +95,11 @@ def _pack(quantities: Sequence[Quantity], mapped: Sequence[int], *, split: bool)
             values = np.where(found.quality == BAD, np.nan, values)
         if split and code in _SPLIT:
             kilometres = words.add(code, np.trunc(values))
-            words.add(code + 1, np.where(kilometres == _MISSING, np.nan, np.fmod(values, 1) * _INCREMENTS_A_KM))
+            words.add(code + 1, np.where(kilometres == MISSING, np.nan, np.fmod(values, 1) * _INCREMENTS_A_KM))
             continue
         column = words.add(code, values * factors.get(abs(code), 1.0))
         if code < 0 and found.quality is not None:
-            column[found.quality == ASSUMED] = _ASSUMED
+            column[found.quality == ASSUMED] = ASSUMED_WORD
     return words
 
 

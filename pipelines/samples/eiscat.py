@@ -44,7 +44,8 @@ def _fits(height_km: Floats, random: np.random.Generator) -> tuple[Floats, Float
 
 
 def _oxygen(height_km: Floats) -> Floats:
-    return (1 + np.tanh((height_km - 190) / 40)) / 2
+    fraction: Floats = (1 + np.tanh((height_km - 190) / 40)) / 2
+    return fraction
 
 
 def _file_name(end: datetime) -> str:
