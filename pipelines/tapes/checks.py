@@ -17,7 +17,7 @@ KM_PER_NAUTICAL_MILE = 1.852
 _NEW_YEAR_DAYS = 7
 _RECORD_S = 60
 _LOWEST_KM, _HIGHEST_KM = 150, 2000
-_ROUNDING = 1e-6
+_ROUNDING, _COPY_STEP = 1e-6, 2e-4
 
 
 def full_year(stored: int) -> int | None:
@@ -120,3 +120,10 @@ def sound_positions(words: Mapping[str, Floats], times: Floats) -> Mask:
         sound &= np.abs(words[f"latitude_{point}"]) <= np.pi / 2 + _ROUNDING
         sound &= np.abs(words[f"longitude_{point}"]) <= 2 * np.pi + _ROUNDING
     return sound
+
+
+def contradicts_copy(words: Mapping[str, Floats], point: int) -> Mask:
+    """Where a point is not that of words 17 to 22. What those are is not certain, so this only settles a choice."""
+    turns = np.array([words[f"{name}_{point}"] - words[f"{name}_{point}a"] / 1e4 for name in ("latitude", "longitude")])
+    apart: Floats = np.abs((turns + np.pi) % (2 * np.pi) - np.pi).max(axis=0)
+    return apart > _COPY_STEP

@@ -7,6 +7,7 @@ path is fixed, the loader's own replacing sees to it that no second is there twi
 import hashlib
 import json
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -24,7 +25,7 @@ from ...parsers.records import Integers
 from ...parsers.ssies.minutes import Phase2Minutes
 from ...parsers.ssies.phase2 import write_phase2
 from ...parsers.ssies.phase2_layout import PRODUCTS
-from ..database import writing
+from ..database import reading, writing
 from ..examine import Examined
 from ..formats.contract import ReadOptions
 from ..formats.ssies_phase2 import FORMAT, REDUCED
@@ -147,12 +148,10 @@ def _entries(
 def store(database: Database, stretch: Stretch, results: Sequence[Phase2Minutes], made_by: Provenance) -> list[str]:
     """Load one stretch's products in one transaction. Gives the paths of the derived files that changed."""
     by_path = {derived_path(stretch, PRODUCTS[minutes.data_id].name): minutes for minutes in results}
-    with writing(database) as connection:
-        while True:
+    while True:
+        with reading(database) as connection:
             seen = _loaded_ids(connection, list(by_path))
             entries = list(_entries(connection, stretch, by_path, seen, made_by))
-            try:
-                _Replacer(connection, seen=seen).load(entries)
-            except _Outdated:
-                continue
+        with suppress(_Outdated), writing(database) as connection:
+            _Replacer(connection, seen=seen).load(entries)
             return [entry.path for entry in entries if entry.status is Status.LOADED]

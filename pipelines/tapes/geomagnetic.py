@@ -103,7 +103,8 @@ def magnetic_local_time(magnetic_longitude: Floats, times: Times) -> Floats:
     if known.any():
         with _AACGM_LOCK:
             hours[known] = aacgmv2.convert_mlt(magnetic_longitude[known], times[known].astype("M8[s]").tolist())
-    return np.mod(hours, 24, out=hours)
+    hours %= 24
+    return hours
 
 
 def subsolar_point(times: Times) -> tuple[Floats, Floats]:

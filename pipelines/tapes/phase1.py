@@ -172,7 +172,8 @@ class EditedTape:
         times = np.rint(self.record_times[rows].T.ravel()).astype(np.int64)
         values = np.hstack([[self.ephemeris[f"{name}_{point}"][rows] for name in _POINT] for point in (1, 2)])
         content = _digest(np.ascontiguousarray(values.T).view(np.uint64))
-        kept = np.unique(editing.choose_copies(times, content, np.zeros(len(times), bool)))
+        doubtful = np.concatenate([checks.contradicts_copy(self.ephemeris, point)[rows] for point in (1, 2)])
+        kept = np.unique(editing.choose_copies(times, content, doubtful))
         kept = kept[np.argsort(times[kept])]
         return times[kept], dict(zip(_POINT, values[:, kept], strict=True))
 

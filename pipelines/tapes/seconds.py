@@ -9,12 +9,11 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from ...config.errors import IonodbError, UsageError
-from ...models.base import UtcTime
 from ...models.reading import read_columns
 from ...models.ssies_tables import minutes as minutes_table
 from ...parsers.records import Floats, Integers
 from ..formats.ssies_items import PHASE1
-from ..ssies_arrays import merged_days, satellite_name
+from ..ssies_arrays import describe_telemetry, merged_days, satellite_name
 from .editing import Mask
 
 OK, AFTER_GAP, SAME_CYCLE = "ok", "after_gap", "same_cycle"
@@ -76,14 +75,6 @@ def read_seconds(connection: sa.Connection, stretch: Stretch, cycle_mask: int) -
     return Seconds(time, counts, status, minutes, ephemeris)
 
 
-def _holdings(connection: sa.Connection) -> str:
-    columns = minutes_table.c
-    span = (sa.type_coerce(extreme(columns.time), UtcTime) for extreme in (sa.func.min, sa.func.max))
-    statement = sa.select(columns.satellite, *span).where(columns.product == PHASE1).group_by(columns.satellite)
-    spans = [f"{name} from {first} to {last}" for name, first, last in sorted(connection.execute(statement).all())]
-    return f"The database has {'; '.join(spans)}" if spans else "Ingest Phase I files or agency tapes first"
-
-
 def find_stretches(
     connection: sa.Connection, satellite: str | None, start: datetime | None, end: datetime | None
 ) -> list[Stretch]:
@@ -105,6 +96,6 @@ def find_stretches(
     if not stretches:
         whose = f" of {satellite_name(satellite)}" if satellite else ""
         raise IonodbError(
-            f"there is no telemetry{whose}{' in that interval' * bool(start or end)}. {_holdings(connection)}"
+            f"there is no telemetry{whose}{' in that interval' * bool(start or end)}. {describe_telemetry(connection)}"
         )
     return stretches

@@ -208,3 +208,13 @@ def test_any_damaged_word_ends_in_rows_or_a_rejection():
         except FormatError:
             refused += 1
     assert 0 < refused < 25
+
+
+def test_a_garbled_point_yields_to_its_twin_in_the_next_record(sqlite_db, tmp_path):
+    times = backward(NOON, NOON + 600)
+    records = data_records(times)
+    records[1:, 0] ^= 1 << 23
+    load(sqlite_db, write_tape(tmp_path / "tape", playback(times, records)))
+    time, latitude = columns(sqlite_db, "latitude", "satellite_minutes")
+    assert len(time) == 10
+    np.testing.assert_allclose(latitude, np.degrees(place_at(time).latitude), atol=0.1)

@@ -83,7 +83,7 @@ def test_parts_reduced_at_once_equal_the_whole(new_database, engine, tape):
     for database in (whole, parts):
         load(database, tape)
     reduce(whole, 0, 180)
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(1 if engine == "duckdb" else 3) as pool:  # DuckDB has one writer
         list(pool.map(lambda span: reduce(parts, *span), [(90, 180), (0, 42), (33, 90)]))
     assert snapshot(parts) == snapshot(whole)
 
@@ -198,3 +198,25 @@ def test_the_flow(loaded, prefect_url):  # noqa: F811
     assert flow_run["state_type"] == "COMPLETED"
     assert "FICTITIOUS" in of_run(prefect_url, "artifacts", flow_run)[0]["data"]
     assert scalar(loaded, "SELECT count(*) FROM ssies_scintillation") == 175
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("n_seconds", [1, 2, 120])
+def test_telemetry_that_is_noise_or_too_short_gives_no_fit(sqlite_db, tmp_path, n_seconds):
+    times = np.arange(NOON, NOON + n_seconds)
+    records = data_records(times)
+    frames_of(records)[:, :n_seconds, 2:] = (
+        np.random.default_rng(5).integers(2**36, size=30 * n_seconds).reshape(len(records), -1, 30)
+    )
+    load(sqlite_db, write_tape(tmp_path / "tape", playback(times, records)))
+    report = reduce(sqlite_db, rpa=True)
+    assert report.seconds.total() == n_seconds
+    assert report.products["rpa"]["sets"] == report.products["electrons"]["sets"] == 0
+
+
+def test_a_phase_1_file_reduces_like_its_tape(loaded, new_database, tmp_path):
+    export(loaded, tmp_path / "phase1", Selection(), format="ssies-phase1")
+    load(other := new_database(), tmp_path / "phase1")
+    assert reduce(other) == reduce(loaded)
+    query = "SELECT time, density, temperature FROM ssies_electrons ORDER BY 1"
+    assert rows(other, query) == rows(loaded, query) != []
