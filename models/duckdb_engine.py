@@ -38,7 +38,9 @@ def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
         deadline = time.monotonic() + _WAIT_S
         while True:
             try:
-                return dialect.connect(*arguments, **keywords)
+                connection = dialect.connect(*arguments, **keywords)
+                connection.execute("SET enable_progress_bar = false")  # it would be drawn on standard output
+                return connection
             except duckdb.IOException as error:
                 if "lock" not in str(error):
                     raise

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
-from ..config.codes import CODE_TABLES
 from ..config.errors import IonodbError, TransientError, UsageError
 from ..models.bulk import insert_rows
 from ..models.core import runs
 from ..models.engines import Database, transaction
 from ..models.faults import is_about_the_rows
+from ..parsers.cedar.meaning import TABLES
 from ..parsers.content import Content
 from ..parsers.errors import FormatError
 from .database import exists, reading, writing
@@ -56,9 +56,9 @@ class IngestOptions:
     def __post_init__(self) -> None:
         if self.read.format:
             reader_for(self.read.format)
-        if self.read.code_table and self.read.code_table not in CODE_TABLES:
+        if self.read.code_table and self.read.code_table not in TABLES:
             raise UsageError(
-                f"there is no code table '{self.read.code_table}'. The tables are {', '.join(CODE_TABLES)}"
+                f"'{self.read.code_table}' is no code table of 16-bit files. Choose from {', '.join(TABLES)}"
             )
         if self.workers < 1:
             raise UsageError("there must be at least 1 worker")

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from .discover import Candidate
@@ -38,6 +39,16 @@ def _serve_parent() -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts now inherits the mask, so Ctrl-C cannot reach it before it has learnt to ignore it."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _examine_all(candidates: list[Candidate], options: ReadOptions, key_order: bool) -> list[Examined | None]:
@@ -76,7 +87,8 @@ class Workers:
             method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
             self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context(method), _serve_parent)
         try:
-            return self._pool.submit(_examine_all, task, self.options, self.key_order)
+            with _interrupts_held():
+                return self._pool.submit(_examine_all, task, self.options, self.key_order)
         except BrokenProcessPool:
             self.close()
             return self._submit(task)

@@ -134,9 +134,9 @@ class Format:
     The block may have lost rows and parameters to a selection. Several WordBlocks may share record ids; they are then
     written in the order given.
     """
-    cells_per_record: Callable[[Settings], int] | None = None
-    """How many words `to_words` adds to a record beyond its block, so that a batch still fits in memory."""
     for_export: Callable[[RecordBlock, Settings], RecordBlock] | None = None
     """A change that settings ask for in every kind of export, such as a flipped sign."""
     after_change: Callable[[sa.Connection], None] | None = None
     """Called under the writers' lock after its files were added or removed, to mend what spans files."""
+    cells_per_record: Callable[[Settings], int] | None = None
+    """How many words `to_words` adds to a record beyond its block, so that a batch still fits in memory."""
