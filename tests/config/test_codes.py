@@ -15,6 +15,7 @@ UNITS = {
     **{"ev/cm2-s": "eV/cm2-s", "ev/cm3-s": "eV/cm3-s", "octa": "okta", "n/a": "", "N/A": ""},
 }
 MENDED = {("madrigal2", 792): ("hor_ion_v", "m/s", 1), ("spec", 811): ("tnm", "K", 1)}
+UNFLAGGED_INCREMENT = ("ncar", 501)
 NOWHERE = (None, None, None)
 MOVED = {
     42: (44.5, 3.4, 0),
@@ -61,7 +62,7 @@ def test_a_table_equals_the_reference(real_data, table):
             meaning = MENDED.get((table, code), (mnemonic, UNITS.get(unit, unit), number(row.get(f"{table}_scale"))))
             expected[code] = (
                 *meaning,
-                bool(row.get(f"{table}_is_increment")),
+                bool(row.get(f"{table}_is_increment")) or (table, code) == UNFLAGGED_INCREMENT,
                 number(row.get(f"{table}_duplicate_of")),
             )
     found = {c: (p.mnemonic, p.unit, p.scale, p.is_increment, p.duplicate_of) for c, p in code_table(table).items()}

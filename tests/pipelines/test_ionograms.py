@@ -181,6 +181,7 @@ def test_an_export_ingests_again_to_the_same_values(loaded, sqlite_db, tmp_path,
     assert len(after) == 43 + 43 + 40
     assert rows(sqlite_db, "SELECT DISTINCT kinst, n_rows FROM records") == [(30001, 0)]
 
+    assert scalar(sqlite_db, "SELECT max(card_no) FROM header_cards") < 198, "the format's limit"
     cards = rows(sqlite_db, "SELECT keyword, value, text FROM header_cards")
     described = {value for keyword, value, _ in cards if keyword.startswith("KOD")}
     assert described >= {row[1] for row in after}
