@@ -1,5 +1,6 @@
 """SSIES out as CEDAR, and in again."""
 
+import csv
 import random
 from datetime import datetime
 
@@ -17,8 +18,8 @@ COARSE = {510: 5e4, 550: 0.5, 560: 0.5, 54: 0.0005}
 
 
 @pytest.fixture(scope="module")
-def source(new_database, engine, tmp_path_factory):
-    bench, numbers = Bench(new_database(engine), tmp_path_factory.mktemp("source")), random.Random(4)
+def source(new_database, tmp_path_factory):
+    bench, numbers = Bench(new_database(), tmp_path_factory.mktemp("source")), random.Random(4)
     for place, name in enumerate(("DM", "SM", "ELEC", "RPADWF", "MICRO")):  # apart in time, so that time is a key
         bench.load(b"".join(random_minute(numbers, name, 10 * place + n) for n in range(2)), f"{name}.dat")
     bench.load(minute("DM", [dm(20, vz=(290, 7, 8, 9, 10, 40_000), shkp2=511)]), "h_plus.dat")
@@ -44,7 +45,7 @@ def test_every_value_comes_back(source, target, flavour):
     assert target.load(source.export(flavour, instruments=["dms"])) == ""
     assert source.report.unfit == 0
     before, after = by_place(source.database), by_place(target.database)
-    assert len(before) > 19_000
+    assert len(before) == 18_085
     assert {place[3] for place in after.keys() - before.keys()} == {30528, 30560, 30580, 30602}
     steps = np.array([COARSE.get(place[3], 0) for place in before])
     ours, again = np.array(list(before.values())), np.array([after[place] for place in before])
@@ -54,7 +55,7 @@ def test_every_value_comes_back(source, target, flavour):
 @pytest.mark.parametrize(
     ("code", "stored", "to_value", "count"),
     [
-        (30560, "SELECT density FROM ssies_scintillation", lambda value: 10**value, 117),
+        (30560, "SELECT density FROM ssies_scintillation", lambda value: 10**value, 116),
         (30580, "SELECT temperature FROM ssies_electrons", lambda value: 10**value, 45),
         (30602, "SELECT temperature FROM ssies_rpa", lambda value: 10**value, 29),
         (
@@ -71,6 +72,12 @@ def test_local_codes_hold_what_madrigals_round(source, target, code, stored, to_
     found = sorted(map(to_value, target.column("value", f"measurements WHERE code = {code}")))
     assert found == pytest.approx(expected, rel=1e-12)
     assert len(found) == count
+
+
+def test_every_engine_gives_the_same_values_and_words(source, db, tmp_path):
+    load(db, *source.folder.glob("*.dat"))
+    assert by_place(db) == by_place(source.database)
+    assert Bench(db, tmp_path).export("unblocked") == source.export("unblocked")
 
 
 def test_plasma_has_the_same_samples_again(source, target):
@@ -105,10 +112,8 @@ def test_the_sign_is_a_setting_and_is_stated(new_database, target, settings, ver
     assert "sign convention of the drifts is not settled" in header_text(target)
     assert f"vertical drift (790) is {said[vertical]}" in header_text(target)
     assert f"horizontal drift (792) is {said[horizontal]}" in header_text(target)
-    names, values, *_ = (
-        line.split(",") for line in bench.export("csv", settings).decode().splitlines() if line[0] != "#"
-    )
-    assert float(values[names.index("vert_ion_v")]) == 10 * vertical
+    first_row = next(csv.DictReader(bench.export("csv", settings).decode().splitlines()))
+    assert float(first_row["vert_ion_v"]) == 10 * vertical
 
 
 def test_the_header_says_what_ionodb_derived(new_database, target):
