@@ -46,7 +46,9 @@ def ssies_format(
     normalise: Callable[[Content, str, ReadOptions], Iterator[Item]],
 ) -> Format:
     """A reader whose records are stored in the SSIES tables."""
-    return Format(name, version, formats, maturity, detect, normalise, SOURCES, to_words, for_export)
+    return Format(
+        name, version, formats, maturity, detect, normalise, SOURCES, to_words=to_words, for_export=for_export
+    )
 
 
 def _precedence(minutes: Minutes, rank: int) -> Integers:
