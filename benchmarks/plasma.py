@@ -11,16 +11,16 @@ from pathlib import Path
 from statistics import median
 
 import numpy as np
+import sqlalchemy as sa
 
 import ionodb
 from benchmarks.harness import Result, postgresql
 from ionodb.config.codes import code_table
-from ionodb.models.base import RECORDS_PER_FILE
+from ionodb.models.base import RECORDS_PER_FILE, UtcTime
 from ionodb.models.bulk import insert_columns
 from ionodb.models.columns import as_columns
 from ionodb.models.engines import Database, transaction
 from ionodb.models.quantities import plasma
-from ionodb.models.queries import run_query
 from ionodb.parsers.records import Quantity, RecordBlock
 from ionodb.pipelines.database import reading, writing
 from ionodb.pipelines.derive.rows import derived_rows
@@ -76,7 +76,8 @@ def _milliseconds(count_rows: Callable[[dict[str, datetime]], int], first_hour: 
 def _measure(engine: str, target: str) -> Result:
     written, archive = _fill(target), ionodb.open(target)
     with reading(Database(target)) as connection:
-        fetched = _milliseconds(lambda hour: sum(map(len, run_query(connection, QUERY, hour).pages)), 7)
+        statement = sa.text(QUERY).bindparams(*(sa.bindparam(name, type_=UtcTime()) for name in ("start", "end")))
+        fetched = _milliseconds(lambda hour: len(connection.execute(statement, hour).all()), 7)
     framed = _milliseconds(lambda hour: len(archive.query(QUERY, hour)), 4)
     detail = (
         f"{IN_BAND:,} of {written:,} rows fetched; median of {len(fetched)} hours, slowest {max(fetched):.0f} ms; "
