@@ -39,7 +39,11 @@ def ask(url, what, **body):
 
 
 def last_run(url, flow_name):
-    (run,) = ask(url, "flow_runs", flows={"name": {"any_": [flow_name]}}, sort="START_TIME_DESC", limit=1)
+    """The latest that has ended. Another test's deployment may have left runs that are scheduled for later."""
+    ended = {"state": {"type": {"any_": ["COMPLETED", "FAILED"]}}}
+    (run,) = ask(
+        url, "flow_runs", flows={"name": {"any_": [flow_name]}}, flow_runs=ended, sort="START_TIME_DESC", limit=1
+    )
     return run
 
 
