@@ -74,6 +74,8 @@ class Contents:
 
 def plain(text: str) -> str:
     """Printable ASCII, as the format asks."""
+    if text.isascii() and text.isprintable():
+        return text
     letters = (c for c in unicodedata.normalize("NFKD", text.translate(_LETTERS)) if not unicodedata.combining(c))
     return "".join(c if " " <= c <= "~" else " " if c.isspace() or c < " " else "?" for c in letters)
 

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ...models.base import RECORDS_PER_FILE
 from ...models.cedar import cedar_prologues
-from ...models.core import experiments, header_cards, header_entries, segments
+from ...models.core import experiments, header_cards, header_entries
 from ...models.reading import read_numbers, record_ranges
 from ...parsers.cedar.cards import card_text
 from ...parsers.cedar.compose import Contents, Quoted
@@ -18,7 +18,7 @@ from ...parsers.cedar.decode import KeptPrologue
 from ...parsers.cedar.encode import StoredWords
 from ...parsers.cedar.records import CATALOGUE, END, HEADER, KINDAT, KINST, START, TextRecord, encode_times
 from ...parsers.cedar.survey import same_site
-from ...parsers.records import Integers
+from ...parsers.records import Integers, Times
 from ..selection import Selected, SourceFile
 
 _MOST_QUOTED = 4
@@ -81,6 +81,31 @@ def stored_texts(connection: sa.Connection, file_id: int) -> list[TextRecord]:
     return texts
 
 
+class _Entries:
+    """A file's catalogues and headers, sorted so that finding one does not take longer the more there are."""
+
+    def __init__(self, connection: sa.Connection, file_id: int) -> None:
+        self.by_segment: dict[tuple[str, int], list[sa.Row[Any]]] = defaultdict(list)
+        self._headers: dict[int, list[sa.Row[Any]]] = defaultdict(list)
+        self._of_kind: dict[tuple[int, int], tuple[list[sa.Row[Any]], Times, Times]] = {}
+        for entry in _entries(connection, file_id):
+            self.by_segment[entry.kind, entry.segment_no].append(entry)
+            if entry.kind == HEADER:
+                self._headers[entry.kindat].append(entry)
+
+    def headers_of(self, contents: Contents) -> list[sa.Row[Any]]:
+        """Those of its KINDAT and instrument, or else site; and of them, those of its period, if there are any."""
+        kinst, kindat = contents.kind.kinst, contents.kind.kindat
+        if (kinst, kindat) not in self._of_kind:
+            entries = [entry for entry in self._headers[kindat] if same_site(entry.kinst, kinst)]
+            entries = [entry for entry in entries if entry.kinst == kinst] or entries
+            spans = np.array([(entry.start_time, entry.end_time) for entry in entries], "M8[us]").reshape(-1, 2)
+            self._of_kind[kinst, kindat] = (entries, spans[:, 0], spans[:, 1])
+        entries, starts, ends = self._of_kind[kinst, kindat]
+        apart = (starts > contents.span[1]) | (ends < contents.span[0])
+        return [entries[index] for index in np.flatnonzero(~apart)[:_MOST_QUOTED]] or entries[:1]
+
+
 class Origins:
     """The experiments of selected records, and what their sources say of them."""
 
@@ -88,9 +113,12 @@ class Origins:
         self._connection = selected.connection
         self._experiments: dict[int, dict[int, int]] = defaultdict(dict)
         """By file and segment. Records that have none share a number below zero for each file."""
+        self._segments: dict[tuple[int, int], set[int]] = defaultdict(set)
         for group in selected.groups:
-            self._experiments[group.file_id][group.segment_no] = group.experiment_id or -group.file_id
-        self._entries = lru_cache(maxsize=8)(lambda file_id: _entries(self._connection, file_id))
+            experiment_id = group.experiment_id or -group.file_id
+            self._experiments[group.file_id][group.segment_no] = experiment_id
+            self._segments[group.file_id, experiment_id].add(group.segment_no)
+        self._entries = lru_cache(maxsize=8)(lambda file_id: _Entries(self._connection, file_id))
 
     def experiments_of(self, record_ids: Integers) -> Integers:
         file_ids, file_of = np.unique(record_ids // RECORDS_PER_FILE, return_inverse=True)
@@ -118,29 +146,16 @@ class Origins:
         distinct = dict.fromkeys(tuple(listed) for listed in cards.values())
         return Quoted(source.name, [card for listed in distinct for card in listed])
 
-    def _in_experiment(self, source: SourceFile, experiment_id: int) -> list[sa.Row[Any]]:
-        entries = self._entries(source.id)
-        if not entries:
-            return []
-        own = (segments.c.file_id == source.id) & (segments.c.experiment_id == experiment_id)
-        numbers = set(self._connection.scalars(sa.select(segments.c.segment_no).where(own)))
-        return [entry for entry in entries if entry.segment_no in numbers]
+    def _in_experiment(self, source: SourceFile, experiment_id: int, kind: str) -> list[sa.Row[Any]]:
+        by_segment = self._entries(source.id).by_segment
+        return [entry for n in sorted(self._segments[source.id, experiment_id]) for entry in by_segment[kind, n]]
 
     def catalogue_of(self, source: SourceFile, experiment_id: int) -> tuple[sa.Row[Any] | None, Quoted | None]:
-        entries = [entry for entry in self._in_experiment(source, experiment_id) if entry.kind == CATALOGUE]
+        entries = self._in_experiment(source, experiment_id, CATALOGUE)
         return next(iter(entries), None), self._quote(source, entries)
 
     def header_of(self, source: SourceFile, experiment_id: int, contents: Contents) -> Quoted | None:
-        kind, (start, end) = contents.kind, (time.item() for time in contents.span)
-        entries = [
-            entry
-            for entry in self._entries(source.id)
-            if entry.kind == HEADER and entry.kindat == kind.kindat and same_site(entry.kinst, kind.kinst)
-        ]
-        entries = [entry for entry in entries if entry.kinst == kind.kinst] or entries
+        entries = self._entries(source.id).headers_of(contents)
         if not entries and source.reader != "cedar":
-            entries = [entry for entry in self._in_experiment(source, experiment_id) if entry.kind == HEADER]
-        timely = [
-            e for e in entries if not e.start_time or not e.end_time or (e.start_time <= end and e.end_time >= start)
-        ]
-        return self._quote(source, timely or entries[:1])
+            entries = self._in_experiment(source, experiment_id, HEADER)
+        return self._quote(source, entries)

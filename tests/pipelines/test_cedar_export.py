@@ -18,6 +18,7 @@ from tests.cedar_files import (
     kod,
     read,
     records_of,
+    whole_day,
 )
 from tests.helpers import execute, load, rows, try_load
 from tests.plain_files import write
@@ -149,6 +150,25 @@ def test_interleaved_kinds_keep_their_order_and_each_gets_a_header(sqlite_db, tm
     assert even[1:15] == [3002, 72, 6000, *at(2)[:4], *at(4)[4:], 16, 1, 0]
     assert cards_of(first)[-2:] == ["C        Of the whole source: ALT1 90 km", "CPI      Nobody"]
     assert (report.n_records, report.n_headers) == (5, 3)
+
+
+def test_each_experiment_quotes_its_own_catalogue_and_header(db, tmp_path):
+    records = [
+        record
+        for day in (2, 3, 4)
+        for record in (
+            catalogue(f"CPURP    Day {day}", times=whole_day(day)),
+            Text([f"CHIST    Run {day}"], times=whole_day(day)),
+            Data({130: day}, times=at(12, day)),
+        )
+    ]
+    store(db, tmp_path, records)
+    written = records_of(exported(db, tmp_path, start=datetime(1990, 1, 3))[0])
+    quoted = [card[9:] for record in written for card in cards_of(record) if card[:5] in ("CPURP", "CHIST")]
+    assert (quoted, written[2::3]) == (
+        ["Day 3", "Run 3", "Day 4", "Run 4"],
+        [record.words() for record in records[5::3]],
+    )
 
 
 def test_exporting_an_export_again_adds_no_cards(new_database, tmp_path):
