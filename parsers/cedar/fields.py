@@ -100,7 +100,7 @@ def read_fields(text: bytes) -> Lines:
     field_firsts = np.r_[0, np.cumsum(-(-lengths // FIELD_BYTES))]
     if not len(others):
         return Lines(text, starts, words, field_firsts, np.diff(field_firsts))
-    others_before: Integers = np.searchsorted(others, field_firsts)
+    others_before = others.searchsorted(np.asarray(field_firsts, np.int64))
     firsts = field_firsts - others_before
     counts = np.diff(firsts)
     mixed = np.flatnonzero(np.diff(others_before))

@@ -38,6 +38,12 @@ def test_increments_keep_precision_and_errors_keep_their_marks():
     }
 
 
+def test_ncars_increment_serves_where_madrigal_has_none():
+    found, _ = columns(modern("pop", 3.8125e9))
+    assert found == {500: [3], 501: [8125]}
+    assert read([Text(["CTABLE   madrigal2"]), Data({}, found)]).cells == {(1, 0, 500): 3.8125e9}
+
+
 def test_codes_are_translated_by_meaning():
     assert (MODERN["stddev_tn"].code, MODERN["ne_lag0+"].code, MODERN["paclat"].code) == (817, 511, 5000)
     found, made = columns(modern("stddev_tn", 12), modern("ne_lag0+", 1.23456e11), modern("paclat", 66.5))
