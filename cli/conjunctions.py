@@ -1,8 +1,6 @@
 """`ionodb conjunctions`."""
 
-import sys
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,7 +8,7 @@ import typer
 from ..config.errors import UsageError
 from . import options
 from .output import say
-from .query import RowFormat, write_rows
+from .rows import Output, RowFormat, destination, format_for, write_rows
 
 commands = typer.Typer()
 _ALWAYS_SHOWN = ("satellite", "kinst", "instrument", "time", "distance_km")
@@ -66,7 +64,7 @@ def conjunctions(
         typer.Option("--format", help="Else by the suffix of --output, else table, which shows the main columns."),
     ] = None,
     as_json: options.AsJson = False,
-    output: Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write to this file.")] = None,
+    output: Output = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Find passes of satellites near measurements from the ground.
@@ -76,27 +74,17 @@ def conjunctions(
     from ..pipelines.conjunctions import COLUMNS, Search, find_conjunctions
     from ..pipelines.database import reading
     from ..pipelines.dates import parse_time
-    from ..pipelines.outputs import Outputs
 
     database, _ = options.locate(db, config)
     first, last = (None if text is None else parse_time(text) for text in (start, end))
     chosen = (options.listed(satellites), options.listed(instruments))
     search = Search(distance, minutes, *chosen, first, last, *_altitudes(altitude), sites)
-    if output and str(output.resolve()) in database.own_files():
-        raise UsageError(f"{output} is the database itself; write to another name")
-    by_suffix = {".csv": RowFormat.CSV, ".json": RowFormat.JSON}.get(output.suffix if output else "")
-    form = RowFormat.JSON if as_json else form or by_suffix or RowFormat.TABLE
-    with Outputs(overwrite) as outputs, reading(database) as connection:
-        temporary = outputs.create(output) if output else None
+    form = RowFormat.JSON if as_json else form or format_for(output)
+    with destination(output, overwrite, database) as stream, reading(database) as connection:
         found = find_conjunctions(connection, search)
         if found.note:
             say(f"note: {found.note}")
         names, rows = list(COLUMNS), [[row[name] for name in COLUMNS] for row in found.rows]
         if form is RowFormat.TABLE:
             names, rows = _for_reading(COLUMNS, found.rows)
-        if temporary is None:
-            write_rows(names, rows, form, sys.stdout)
-            return
-        with temporary.open("w", encoding="utf-8", newline="") as stream:
-            write_rows(names, rows, form, stream)
-        outputs.publish()
+        write_rows(names, rows, form, stream)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from . import export, ingest
+from . import export, ingest, ssies
 from .output import printable, say, write_table
 from .running import flows, run_export, run_ingest
 
@@ -36,12 +36,14 @@ def demo(
     ] = None,
 ) -> None:
     """Load, query and export a day of synthetic files."""
+    from ..config.calibration import EXAMPLE
     from ..models.engines import Database
     from ..models.queries import run_query
     from ..pipelines.database import reading
     from ..pipelines.ingest import IngestOptions
     from ..pipelines.samples.day import write_day
     from ..pipelines.selection import Selection
+    from ..pipelines.tapes.phase2 import Reduction, read_calibration
 
     database = Database(db or folder / "demo.sqlite")
     samples = write_day(folder / "samples")
@@ -55,6 +57,8 @@ def demo(
         ingest.show_report(report, time.monotonic() - began)
         if report.rejected:
             raise typer.Exit(1)
+        reduced = ssies.run_reduction(database, Reduction(read_calibration(str(EXAMPLE))), as_flow=True)
+        print(f"Reduced the tapes' telemetry to {reduced.n_sets:,} sets of values, with the fictitious calibration.")
         for title, sql in _QUERIES.items():
             print(f"\n{title}:\n\n{sql}\n")
             with reading(database) as connection:

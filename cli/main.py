@@ -2,14 +2,13 @@
 
 import os
 import sys
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from ..config import VERSION
 from ..config.errors import IonodbError, UsageError
+from . import care, conjunctions, db, demo, export, holdings, ingest, inspect, plot, query, refresh, serve, ssies
 from .output import say
 
 app = typer.Typer(
@@ -20,23 +19,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in (
-    "ingest",
-    "inspect",
-    "query",
-    "holdings",
-    "export",
-    "conjunctions",
-    "plot",
-    "serve",
-    "care",
-    "refresh",
-    "ssies",
-    "db",
-    "demo",
-):
-    if find_spec(f"{__package__}.{_name}"):
-        app.add_typer(import_module(f"{__package__}.{_name}").commands)
+for _module in (ingest, inspect, query, holdings, export, conjunctions, plot, serve, care, refresh, ssies, db, demo):
+    app.add_typer(_module.commands)
 
 
 def _show_version(wanted: bool) -> None:

@@ -34,7 +34,6 @@ def _sqlite_allows(action: int, first: str | None, second: str | None, *_: str |
 
 
 def _sqlite_cursor(driver: sqlite3.Connection, sql: str, parameters: Any) -> Any:
-    driver.execute("PRAGMA query_only = ON")
     driver.set_authorizer(_sqlite_allows)
     driver.set_progress_handler(lambda: 0, 1_000_000)  # lets Python see Ctrl-C during a long query
     try:
@@ -76,7 +75,7 @@ def run_query(connection: sa.Connection, sql: str, parameters: Mapping[str, Any]
     if not sql.strip():
         raise UsageError("the query is empty")
     driver: Any = connection.connection.driver_connection
-    sql, bound = _bind(connection, sql, parameters) if parameters else (sql, None)
+    sql, bound = _bind(connection, sql, parameters) if parameters is not None else (sql, None)
     if connection.dialect.name == "sqlite":
         cursor = _sqlite_cursor(driver, sql, bound)
     elif connection.dialect.name == "postgresql":

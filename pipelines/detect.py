@@ -76,7 +76,7 @@ def detect(content: Content, forced: str | None = None) -> tuple[Format, str]:
     _refuse_common_mistakes(content)
     if forced:
         reader = reader_for(forced)
-        if forced in reader.formats and len(reader.formats) > 1:
+        if forced in reader.formats and forced != reader.name:
             return reader, forced
         found = reader.detect(content)
         if found is None and isinstance(unknown := _unknown(content), NotData):

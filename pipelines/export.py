@@ -48,9 +48,7 @@ def export(
 ) -> ExportReport:
     """Write the selected records. Nothing appears under the name `out` unless all of it was written."""
     path = Path(out).expanduser()
-    report, outputs = ExportReport(choose_format(path, format)), Outputs(overwrite)
-    if str(path.resolve()) in database.own_files():
-        raise UsageError(f"{path} is the database itself; export to another name")
+    report, outputs = ExportReport(choose_format(path, format)), Outputs(overwrite, database.own_files())
     outputs.check(path)
     module = WRITERS[report.format][0]
     writer = import_module(f"{__package__}.exports.{module}")

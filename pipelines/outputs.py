@@ -2,20 +2,23 @@
 
 import os
 import secrets
+from collections.abc import Collection
 from pathlib import Path
 from typing import Self
 
-from ..config.errors import IonodbError
+from ..config.errors import IonodbError, UsageError
 
 
 class Outputs:
     """Files that appear under their names only when all of them are whole."""
 
-    def __init__(self, overwrite: bool) -> None:
-        self._overwrite = overwrite
+    def __init__(self, overwrite: bool, database_files: Collection[str] = ()) -> None:
+        self._overwrite, self._database_files = overwrite, database_files
         self._temporary: dict[Path, Path] = {}
 
     def check(self, path: Path) -> None:
+        if os.path.realpath(path) in self._database_files:
+            raise UsageError(f"{path} is the database itself; write to another name")
         if path.is_dir():
             raise IonodbError(f"{path} is a folder; give the name of a file to write")
         if not path.parent.is_dir():

@@ -40,4 +40,4 @@ def _normalise(content: Content, format_name: str, options: ReadOptions) -> Iter
         raise damage
 
 
-FORMAT = ssies_format("agency", 1, tuple(FORMS), "checked against the document alone", _detect, _normalise)
+FORMAT = ssies_format("ssies-agency", 1, tuple(FORMS), "the document alone", _detect, _normalise)

@@ -1,7 +1,7 @@
 """What a format gives to the pipeline, and what it may ask of it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -115,7 +115,7 @@ class Format:
     formats: Sequence[str]
     """The values that it gives to `files.format`."""
     maturity: str
-    """What it was checked on: real files, another reader, or the document alone."""
+    """Completes "checked against": real files, another reader, or the document alone."""
     detect: Callable[[Content], str | None]
     """One of `formats`, or None. By content alone, and cheap on a file that is not its own.
 
@@ -126,6 +126,7 @@ class Format:
 
     At damage it yields all that is whole before it, and then raises FormatError: `--salvage` keeps what was yielded.
     """
+    _: KW_ONLY
     sources: Sequence[WideSource] = ()
     """Where its values are stored, if not in the long table."""
     to_words: Callable[[sa.Connection, RecordBlock, Settings], Sequence[WordBlock]] | None = None

@@ -135,7 +135,7 @@ FORMAT = Format(
     name=NAME,
     version=1,
     formats=(NAME,),
-    maturity="Checked against h5py on 13 real files, one of them in the older layout.",
+    maturity="h5py on 13 real files, one of them in the older layout",
     detect=detect,
     normalise=normalise,
 )

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
-from importlib.util import find_spec
 
 from .contract import Format
 
@@ -21,6 +20,5 @@ _MODULES = (
 
 @cache
 def readers() -> Mapping[str, Format]:
-    names = [f"{__package__}.{name}" for name in _MODULES]
-    found: list[Format] = [import_module(name).FORMAT for name in names if find_spec(name)]
+    found: list[Format] = [import_module(f"{__package__}.{name}").FORMAT for name in _MODULES]
     return {reader.name: reader for reader in found}

@@ -47,7 +47,7 @@ def ssies_format(
 ) -> Format:
     """A reader whose records are stored in the SSIES tables."""
     return Format(
-        name, version, formats, maturity, detect, normalise, SOURCES, to_words=to_words, for_export=for_export
+        name, version, formats, maturity, detect, normalise, sources=SOURCES, to_words=to_words, for_export=for_export
     )
 
 

@@ -173,10 +173,12 @@ def write_plot(
     form = path.suffix.lower().removeprefix(".")
     if form not in _METADATA:
         raise UsageError(f"cannot tell the format of '{path.name}': end the name in .png or .pdf")
-    if str(path.resolve()) in database.own_files():
-        raise UsageError(f"{path} is the database itself; plot to another name")
     # The user's own matplotlibrc stays out: it may ask for TeX, which would run text from files.
-    with Outputs(overwrite) as outputs, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+    with (
+        Outputs(overwrite, database.own_files()) as outputs,
+        matplotlib.style.context(["default", _STYLE]),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
         temporary = outputs.create(path)
         with reading(database) as connection:

@@ -33,7 +33,7 @@ def dump_channels(
     cycle_mask, written = (settings or TapeSettings()).cycle_mask, Counter[str]()
     if database.path and Path(out).resolve() == database.path.resolve():
         raise IonodbError(f"{out} is the database itself; give another file to write")
-    with Outputs(overwrite) as outputs, reading(database) as connection:
+    with Outputs(overwrite, database.own_files()) as outputs, reading(database) as connection:
         stretches = find_stretches(connection, satellite, start, end)
         with outputs.create(Path(out)).open("wb") as stream:
             stream.write(",".join(["satellite", "time", "status", *EPHEMERIS, *WORD_OF]).encode() + b"\n")

@@ -59,7 +59,10 @@ def test_the_migrations_build_what_the_models_describe(db):
     upgrade_database(db)
     with reading(db) as connection:
         if db.kind == "duckdb":  # which has no keys or indexes to compare
-            assert stored_columns(connection).items() >= {t.name: set(t.c.keys()) for t in metadata.tables.values()}.items()
+            assert (
+                stored_columns(connection).items()
+                >= {t.name: set(t.c.keys()) for t in metadata.tables.values()}.items()
+            )
             return
         assert compare_metadata(MigrationContext.configure(connection), metadata) == []
         keys = sa.inspect(connection).get_multi_pk_constraint()
@@ -105,7 +108,11 @@ def test_another_schema_is_refused_untouched(db, tmp_path, kind):
         with db.connect(write=True) as connection, transaction(connection):
             connection.exec_driver_sql("CREATE TABLE files (name TEXT)")
     before = state(db)
-    for attempt in (lambda: try_load(db, write(tmp_path / "a", plain_file(900))), lambda: upgrade_database(db), lambda: verify(db)):
+    for attempt in (
+        lambda: try_load(db, write(tmp_path / "a", plain_file(900))),
+        lambda: upgrade_database(db),
+        lambda: verify(db),
+    ):
         with pytest.raises(IonodbError, match="newer ionodb" if kind == "newer" else "not an ionodb database"):
             attempt()
     assert state(db) == before
