@@ -10,9 +10,16 @@ import pytest
 
 from ionodb.pipelines.samples.day import write_day
 from tests.helpers import load
-from tests.madrigal_files import REAL_FILES, exported, read_table
+from tests.madrigal_files import exported, read_table
 
 pytestmark = pytest.mark.interop
+# pysatMadrigal reads a table row by row, at some 2,000 rows a second.
+SMALL_FILES = [
+    "MAD6400_2004-01-14_tau0_125@42m.hdf5",
+    "dms_ut_20011016_12.002.hdf5",
+    "jic950201g.001.hdf5",
+    "mlh170814a.000.hdf5",
+]
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +44,7 @@ def pysat(tmp_path_factory):
     return read
 
 
-@pytest.mark.parametrize("name", [name for name in REAL_FILES if not name.startswith("jul")])
+@pytest.mark.parametrize("name", SMALL_FILES)
 def test_it_reads_our_export_as_it_reads_the_source(pysat, sqlite_db, real_data, tmp_path, name):
     load(sqlite_db, source := real_data / "madrigal" / name)
     (theirs, their_units), (ours, our_units) = pysat(source), pysat(exported(sqlite_db, tmp_path / "a.hdf5").paths[0])
@@ -60,10 +67,10 @@ def assert_reads_every_value(pysat, path):
     "source",
     [
         "madrigal/jul20100519_esf.hdf5",
-        "cedar/jro840626a.cbf",
+        "cedar/cht811025a.cbf",
         "cedar/mfp920504a.cbf",
         "cedar/mlh090323g.001",
-        "eiscat-hdf5",
+        "eiscat-hdf5/EISCAT_2021-03-09_beata_V216@uhf.hdf5",
     ],
 )
 def test_it_reads_what_came_from_other_formats(pysat, sqlite_db, real_data, tmp_path, source):
