@@ -118,7 +118,7 @@ def half_a_count(database, name):
     ((code, scale),) = rows(database, f"{stored} WHERE mnemonic = :name OR code = :code", name=name, code=CODES[name])
     if code >= 32000:
         return scale * 1e-4 / 2
-    increment = code_table("madrigal2").get(code + 1)
+    increment = code_table("madrigal2").get(code + 1) or code_table("ncar").get(code + 1)
     return (increment.scale if increment and increment.is_increment else scale) / 2
 
 
