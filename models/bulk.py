@@ -11,7 +11,7 @@ from .base import UtcTime
 from .columns import Columns, check_whole_numbers, from_rows, nulls, number_type, row_count
 
 _SQLITE_PARAMETERS = 3000  # a statement; longer ones are no faster
-_SLICE_CELLS = 400_000  # converted at a time, to bound memory
+_SLICE_CELLS = 30_000  # converted at a time, so that they are still in the processor's cache when they are bound
 _COPY_BYTES = 4 * 2**20
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _POSTGRES_EPOCH = np.datetime64("2000-01-01", "us")

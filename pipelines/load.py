@@ -23,6 +23,7 @@ from .tabulate import TableRows
 from .workers import read_ahead
 
 _BUFFER_BYTES = 24 * 2**20
+_WORTH_A_STATEMENT = 50_000  # rows
 
 
 class _Overtaken(Exception):
@@ -45,15 +46,22 @@ class RowWriter:
                     columns[key] = np.add(columns[key], file_id * RECORDS_PER_FILE, dtype=np.int64)
             if "file_id" in metadata.tables[name].c:
                 columns["file_id"] = np.full(row_count(columns), file_id)
+            if row_count(columns) >= _WORTH_A_STATEMENT:
+                self._flush_table(name)
+                insert_columns(self._connection, metadata.tables[name], columns)
+                continue
             self._held[name].append(columns)
             self._held_bytes += held_bytes(columns)
             if self._held_bytes > _BUFFER_BYTES:
                 self.flush()
 
-    def flush(self) -> None:
-        while self._held:
-            name, parts = self._held.popitem()
+    def _flush_table(self, name: str) -> None:
+        if parts := self._held.pop(name, None):
             insert_columns(self._connection, metadata.tables[name], concatenate(parts))
+
+    def flush(self) -> None:
+        for name in list(self._held):
+            self._flush_table(name)
         self._held_bytes = 0
 
 
