@@ -104,7 +104,7 @@ class Grid:
     def survey(self, rows: FlatRows) -> None:
         is_2d = rows.row_no >= 0
         coordinates = [_numbers(rows, axis) for axis in self.axes]
-        if any(np.isnan(values[is_2d]).any() for values in coordinates):
+        if not all(np.isfinite(values[is_2d]).all() for values in coordinates):
             raise NoGrid("some rows have no value of the independent parameter")
         keys = np.array([*coordinates, np.cumsum(rows.is_first)])[:, is_2d]
         if (np.diff(keys[:, np.lexsort(keys)]) == 0).all(axis=0).any():

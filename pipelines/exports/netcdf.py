@@ -114,7 +114,8 @@ class _Writer:
             )
             for name, kind in (("catalog_text", "catalogue"), ("header_text", "header"))
         }
-        attributes = {name[:200]: text for name, text in stated.items() if name}
+        # netCDF keeps some names in capitals, such as NAME, for itself.
+        attributes = {(name.lower() if name.isupper() else name)[:200]: text for name, text in stated.items() if name}
         self.root.setncatts(attributes | texts | job.origin)
 
     def _cells(self, rows: FlatRows) -> Iterator[tuple[str, bool, NDArray[Any]]]:

@@ -116,7 +116,11 @@ def test_two_independent_parameters(sqlite_db, tmp_path):
 
 @pytest.mark.parametrize(
     ("ranges", "reason"),
-    [([100, 100, 300, 100, 300], "two rows at one value"), ([100, NAN, 300, 100, 300], "no value")],
+    [
+        ([100, 100, 300, 100, 300], "two rows at one value"),
+        ([100, NAN, 300, 100, 300], "no value"),
+        ([100, np.inf, np.inf, 100, 300], "no value"),
+    ],
 )
 def test_rows_that_fit_no_grid_are_not_lost(sqlite_db, tmp_path, ranges, reason):
     load(sqlite_db, write_profiles(tmp_path / "a.hdf5", range=np.array(ranges, float)))
@@ -283,7 +287,7 @@ def test_text_in_a_csv_stays_text(sqlite_db, tmp_path):
 
 def test_notes_and_experiment_parameters_follow_the_selection(db, tmp_path):
     notes = ["Catalog information from record 0:", "CPI     Ann", "Header information from record 1:", b"C  \xb0C"]
-    experiment = [("start time", "long ago"), ("instrument PI", "Ann")]
+    experiment = [("start time", "long ago"), ("instrument PI", "Ann"), ("NAME", "reserved in netCDF")]
     load(db, write_file(tmp_path / "a.hdf5", range(3), {"kp": [1.0, 2, 3]}, notes=notes, experiment=experiment))
     execute(db, "UPDATE header_cards SET text = 'CPI     Bea' WHERE keyword = 'CPI'")
     (out,) = exported(db, tmp_path / "out.hdf5", filters=["kp=2:"]).paths
