@@ -9,6 +9,8 @@ import sqlalchemy as sa
 
 metadata = sa.MetaData(naming_convention={"ix": "ix_%(table_name)s_%(column_0_N_name)s", "pk": "pk_%(table_name)s"})
 
+DESCRIPTIONS: dict[str, str] = {}
+"""Of each table. Not in `Table.info`, which Alembic would copy into its revisions."""
 RECORDS_PER_FILE = 100_000_000
 """A record's id is its file's id times this, plus its number: known before loading, and one range a file."""
 QUALITIES = ("ok", "assumed", "bad")
@@ -56,7 +58,8 @@ def table(
 
     There are no foreign keys: they would halve the speed of loading, and `ionodb verify` checks references.
     """
-    made = sa.Table(name, metadata, *columns, info={"description": description}, sqlite_with_rowid=not clustered)
+    made = sa.Table(name, metadata, *columns, sqlite_with_rowid=not clustered)
+    DESCRIPTIONS[name] = description
     for names in indexes:
         sa.Index(None, *(made.c[name] for name in names))
     return made

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
-from .base import UtcTime
+from .base import DESCRIPTIONS, UtcTime
 from .schema import VIEWS, metadata
 
 # The tables that are meant for queries, as all views are. The rest lie behind them.
@@ -38,7 +38,7 @@ def _table_section(table: sa.Table) -> Iterator[str]:
         rows.append(
             (column.name, kind + (", key" if column.primary_key else ""), column.info["unit"], column.doc or "")
         )
-    return _section(table.name, table.info["description"], ("column", "type", "unit", "meaning"), rows)
+    return _section(table.name, DESCRIPTIONS[table.name], ("column", "type", "unit", "meaning"), rows)
 
 
 def data_dictionary() -> str:

@@ -4,7 +4,7 @@ from enum import Enum
 
 import sqlalchemy as sa
 
-REVISIONS = ("0001",)
+REVISIONS = ("0001", "0002", "0003")
 """Every Alembic revision, oldest first. The models describe the last."""
 
 
