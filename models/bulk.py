@@ -44,9 +44,9 @@ def _time_texts(times: NDArray[np.datetime64]) -> NDArray[Any]:
     letters = texts.view(np.uint8).reshape(-1, 26)
     letters[:, 10] = ord(" ")
     letters[distinct.view(np.int64) % 1_000_000 == 0, 19:] = 0
-    cells = np.array(list(map(bytes.decode, texts.tolist())), object)
+    cells: NDArray[Any] = np.array(list(map(bytes.decode, texts.tolist())), object)
     cells[np.isnat(distinct)] = None
-    return cells.take(np.cumsum(changes) - 1)
+    return cells[np.cumsum(changes) - 1]
 
 
 def _sqlite_cells(array: NDArray[Any]) -> list[Any]:

@@ -38,6 +38,22 @@ def read_numbers(connection: sa.Connection, expressions: Sequence[str], source: 
     return list(rows.view(np.float64).reshape(-1, len(expressions)).T)
 
 
+def read_values(connection: sa.Connection, condition: str) -> list[NDArray[Any]]:
+    """The rows of `record_values` that meet a condition: record_id, row_no, code, value, error and quality."""
+    source, quality = f"record_values WHERE {condition}", "COALESCE(quality, 0)"
+    if connection.dialect.name != "sqlite":
+        *keys, marks, value, error = read_numbers(
+            connection, ("record_id", "row_no", "code", quality, "value", "error"), source
+        )
+        return [*(key.astype(np.int64) for key in keys), value, error, marks.astype(np.int8)]
+    # Python pays for each cell that it fetches, so the three small numbers travel as one.
+    packed = f"(row_no << 34) | ((code & 0xFFFFFFFF) << 2) | ({quality} & 3)"
+    driver: Any = connection.connection.driver_connection
+    rows = np.fromiter(driver.execute(f"SELECT record_id, {packed}, value, error FROM {source}"), "i8,i8,f8,f8")
+    small = rows["f1"].copy()
+    return [rows["f0"], small >> 34, (small >> 2) & 0xFFFFFFFF, rows["f2"], rows["f3"], (small & 3).astype(np.int8)]
+
+
 def read_columns(connection: sa.Connection, statement: sa.Select[Any]) -> Columns:
     """Any result, as `models.columns` describes columns. An integer column with a NULL comes as floats."""
     kinds = {column.name: column.type for column in statement.selected_columns}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 
 from ..models.base import WideSource
 from ..models.columns import Columns
-from ..models.reading import read_numbers, record_ranges
-from ..parsers.records import Floats, Integers, Quantity, RecordBlock
+from ..models.reading import read_numbers, read_values, record_ranges
+from ..parsers.records import Integers, Quantity, RecordBlock
 from .formats.contract import Format
 from .layouts import Layout
 
@@ -31,10 +32,13 @@ class _Sheet:
     def lines(self, codes: Integers) -> _Places:
         """Each code's line, or -1."""
         known = np.array([*sorted(self.line_of), np.iinfo(np.int64).max])
+        line = np.array([*(self.line_of[code] for code in known[:-1].tolist()), -1])
+        if len(known) > 1 and known[-2] < len(codes):  # a table by code is then cheaper than a search a value
+            by_code = np.full(known[-2] + 2, -1)
+            by_code[known[:-1]] = line[:-1]
+            return by_code.take(codes, mode="clip")
         place = np.searchsorted(known, codes)
-        lines: _Places = np.array([*(self.line_of[code] for code in known[:-1].tolist()), -1])[place]
-        lines[known[place] != codes] = -1
-        return lines
+        return np.where(known[place] == codes, line[place], -1)
 
     def quantities(self) -> list[Quantity]:
         # An error or a mark that an UPDATE gave to a parameter that had none must show too.
@@ -74,16 +78,22 @@ class _Drafts:
             sheets = {1: _Sheet(layout, 1, len(members)), 2: _Sheet(layout, 2, int(n_rows.sum()))}
             self.drafts.append(_Draft(members, layout, sheets))
 
-    def locate(self, record_id: Floats, row_no: Floats) -> Iterator[tuple[_Sheet, _Places, _Places]]:
+    def locate(self, record_id: NDArray[Any], row_no: NDArray[Any]) -> Iterator[tuple[_Sheet, _Places, _Places]]:
         """For each sheet: which of these stored rows are its own, and their places along its lines."""
-        ids, rows = record_id.astype(np.int64), row_no.astype(np.int64)
-        position = np.minimum(np.searchsorted(self.sorted_ids, ids), len(self.sorted_ids) - 1)
-        record = self.by_id[position]
+        ids, rows = record_id.astype(np.int64, copy=False), row_no.astype(np.int64, copy=False)
+        if not len(ids):
+            return
         is_2d = rows >= 0
-        sheet_no = 2 * self.draft_of[record] + is_2d
-        sheet_no[(self.sorted_ids[position] != ids) | (rows >= self.n_rows[record])] = 2 * len(self.drafts)
-        places = np.where(is_2d, self.first_row[record] + rows, self.place[record])
-        for number, chosen in enumerate(_split(sheet_no, 2 * len(self.drafts))):
+        # Rows come in runs of one record and dimension, and each run is looked up once.
+        firsts = np.flatnonzero(np.r_[True, (ids[1:] != ids[:-1]) | (is_2d[1:] != is_2d[:-1])])
+        lengths, run_is_2d = np.diff(firsts, append=len(ids)), is_2d[firsts]
+        position = np.minimum(np.searchsorted(self.sorted_ids, ids[firsts]), len(self.sorted_ids) - 1)
+        record, nowhere = self.by_id[position], 2 * len(self.drafts)
+        sheet_no = np.where(self.sorted_ids[position] == ids[firsts], 2 * self.draft_of[record] + run_is_2d, nowhere)
+        sheet_no = sheet_no.astype(np.min_scalar_type(nowhere)).repeat(lengths)
+        sheet_no[rows >= self.n_rows[record].repeat(lengths)] = nowhere
+        places = np.where(run_is_2d, self.first_row[record], self.place[record]).repeat(lengths) + rows * is_2d
+        for number, chosen in enumerate(_split(sheet_no, nowhere)):
             if len(chosen):
                 yield self.drafts[number // 2].sheets[number % 2 + 1], chosen, places[chosen]
 
@@ -104,26 +114,25 @@ class _Drafts:
         ]
 
 
-def _split(labels: Integers, count: int) -> list[_Places]:
+def _split(labels: NDArray[Any], count: int) -> list[_Places]:
     """For each label below `count`, where it stands."""
-    order = np.argsort(labels.astype(np.uint16) if count < 2**16 else labels, kind="stable")
+    if count <= 8:
+        return [np.flatnonzero(labels == label) for label in range(count)]
+    order = np.argsort(labels, kind="stable")
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count)[:count]))[:count]
 
 
 def _fill_from_long_table(connection: sa.Connection, drafts: _Drafts) -> None:
-    names = ("record_id", "row_no", "code", "value", "error", "quality")
     has_texts = any(column.has_text for draft in drafts.drafts for column in draft.layout.columns)
     for condition in record_ranges(connection, drafts.sorted_ids):
-        record_id, row_no, code, value, error, quality = read_numbers(
-            connection, names, f"record_values WHERE {condition}"
-        )
+        record_id, row_no, code, value, error, quality = read_values(connection, condition)
         for sheet, chosen, places in drafts.locate(record_id, row_no):
-            lines = sheet.lines(code[chosen].astype(np.int64))
+            lines = sheet.lines(code[chosen])
             if lines.min() < 0:
                 chosen, places, lines = chosen[lines >= 0], places[lines >= 0], lines[lines >= 0]
             cells = lines * sheet.values.shape[1] + places
             sheet.values.ravel()[cells], sheet.errors.ravel()[cells] = value[chosen], error[chosen]
-            sheet.quality.ravel()[cells] = np.nan_to_num(quality[chosen])
+            sheet.quality.ravel()[cells] = quality[chosen]
         if has_texts:
             _fill_texts(connection, drafts, condition)
 

@@ -48,7 +48,7 @@ def open_source(connection: sa.Connection, file_id: int, limits: Limits) -> Iter
     seen = sa.select(seen_paths.c.path, seen_paths.c.on_disk)
     places = connection.execute(seen.where((seen_paths.c.sha256 == sha256) | (seen_paths.c.path == path))).all()
     problems = []
-    for place, on_disk in sorted(places, key=lambda row: row.path != path) or [(path, path)]:
+    for place, on_disk in sorted(map(tuple, places), key=lambda row: row[0] != path) or [(path, path)]:
         with closing(contents_on_disk(on_disk, limits, place.startswith)) as contents:  # type: ignore[type-var]
             try:
                 found = next((source for _, source in contents if source.sha256() == sha256), None)

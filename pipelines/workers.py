@@ -121,7 +121,7 @@ class Workers:
             yield from zip(waiting[0][0], self._results(*waiting.popleft()), strict=True)
 
 
-def read_ahead(items: Iterable[T], depth: int = 3) -> Iterator[T]:
+def read_ahead(items: Iterable[T], depth: int = 12) -> Iterator[T]:
     """The same items, made in another thread while the caller works on the last."""
     made: queue.Queue[tuple[bool, Any]] = queue.Queue(depth)
     stop = threading.Event()
