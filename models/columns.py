@@ -126,6 +126,15 @@ def row_count(columns: Columns) -> int:
     return len(next(iter(columns.values()), ()))
 
 
+def held_bytes(columns: Columns) -> int:
+    total = 0
+    for array in columns.values():
+        total += array.nbytes
+        if array.dtype.hasobject:
+            total += sum(map(len, filter(None, array.tolist())))
+    return total
+
+
 def nulls(array: NDArray[Any]) -> NDArray[np.bool_] | None:
     """Which cells are NULL, or None if none is."""
     mask: NDArray[np.bool_]

@@ -144,6 +144,7 @@ layouts = table(
     "Each distinct list of parameters that records have.",
     column("id", sa.BigInteger, "A hash of the layout", key=True),
     column("native", sa.Text, "What its format needs to write it again"),
+    column("by_product", sa.Boolean, "Its records are a rawer form of others, and are left out of `plasma`"),
 )
 
 layout_columns = table(

@@ -59,6 +59,8 @@ class RecordBlock:
     """What the format needs to write this layout again, such as the order of its words. Stored once a layout."""
     source_rows: Integers | None = None
     """Each row's number in its stored record, after a filter has dropped some. None means 0, 1, 2..."""
+    by_product: bool = False
+    """A rawer form of what other records of the file hold, so it gives no samples of its own to `plasma`."""
 
     def __len__(self) -> int:
         return len(self.record_id)

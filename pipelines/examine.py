@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..config.errors import IonodbError
-from ..models.columns import pack, unpack
+from ..models.columns import held_bytes, pack, unpack
 from ..parsers.errors import FormatError, NotData
 from .detect import detect, is_archive
 from .discover import Candidate, signature, unreadable
@@ -39,6 +39,8 @@ class Examined:
     size: int | None = None
     summary: Summary | None = None
     rows: list[TableRows] = field(default_factory=list)
+    held_bytes: int = 0
+    """Of `rows`."""
     stream: Callable[[], Iterable[TableRows]] | None = None
     """In place of `rows`, for a large file: reads it from the start, and makes a new `summary`."""
     lasting: bool = True
@@ -128,11 +130,10 @@ def examine(candidate: Candidate, options: ReadOptions, key_order: bool) -> Exam
                 return None
             prepare(examined, candidate, source, options, key_order)
             assert examined.stream
-            held = 0
             for rows in examined.stream():
                 examined.rows.append(rows)
-                held += sum(array.nbytes for array in rows[1].values())
-                if held > _WORKER_ROW_BYTES:
+                examined.held_bytes += held_bytes(rows[1])
+                if examined.held_bytes > _WORKER_ROW_BYTES:
                     return None
             examined.stream = None
     except TooLargeForMemory:

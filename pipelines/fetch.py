@@ -109,6 +109,7 @@ class _Drafts:
                 scalars=draft.sheets[1].quantities(),
                 vectors=draft.sheets[2].quantities(),
                 native=draft.layout.native,
+                by_product=draft.layout.by_product,
             )
             for draft in sorted(self.drafts, key=lambda draft: draft.members[0])
         ]

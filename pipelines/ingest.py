@@ -26,7 +26,7 @@ from .formats.registry import readers
 from .ids import take_ids
 from .known import outdated_paths, pass_known
 from .ledger import now
-from .load import Loader, held_bytes
+from .load import Loader
 from .outcomes import IngestReport, Outcome, Status
 from .unpack import members, unpacked
 from .workers import Workers
@@ -110,7 +110,7 @@ class _Run:
         if not self.batch:
             self.batch_began = time.monotonic()
         self.batch[entry.path] = entry
-        self.batch_bytes += sum(held_bytes(columns) for _, columns in entry.rows)
+        self.batch_bytes += entry.held_bytes
         overdue = time.monotonic() - self.batch_began > _BATCH_SECONDS
         if len(self.batch) >= _BATCH_FILES or self.batch_bytes >= _BATCH_BYTES or overdue:
             self._flush()

@@ -27,6 +27,7 @@ class LayoutColumn:
 class Layout:
     columns: tuple[LayoutColumn, ...]
     native: str
+    by_product: bool
 
     @classmethod
     def of(cls, block: RecordBlock) -> "Layout":
@@ -35,7 +36,7 @@ class Layout:
             for dimension, quantities in ((1, block.scalars), (2, block.vectors))
             for quantity in quantities
         )
-        return _shared_layout(columns, block.native)
+        return _shared_layout(columns, block.native, block.by_product)
 
     @cached_property
     def id(self) -> int:
@@ -43,13 +44,13 @@ class Layout:
         named = [
             (c.parameter.code_table, int(c.parameter.code), c.dimension, c.has_error, c.has_text) for c in self.columns
         ]
-        return int(hashlib.sha256(repr((named, self.native)).encode()).hexdigest()[:13], 16)
+        return int(hashlib.sha256(repr((named, self.native, self.by_product)).encode()).hexdigest()[:13], 16)
 
 
 @lru_cache(256)
-def _shared_layout(columns: tuple[tuple[Parameter, int, bool, bool], ...], native: str) -> Layout:
+def _shared_layout(columns: tuple[tuple[Parameter, int, bool, bool], ...], native: str, by_product: bool) -> Layout:
     """One object for many small files, which is then hashed and pickled once."""
-    return Layout(tuple(LayoutColumn(*column) for column in columns), native)
+    return Layout(tuple(LayoutColumn(*column) for column in columns), native, by_product)
 
 
 def store_layouts(connection: sa.Connection, layouts: Mapping[int, Layout]) -> None:
@@ -60,7 +61,11 @@ def store_layouts(connection: sa.Connection, layouts: Mapping[int, Layout]) -> N
             del new[known]
     if not new:
         return
-    insert_rows(connection, core.layouts, [{"id": key, "native": layout.native} for key, layout in new.items()])
+    insert_rows(
+        connection,
+        core.layouts,
+        [{"id": key, "native": layout.native, "by_product": layout.by_product} for key, layout in new.items()],
+    )
     columns = [
         {"layout_id": key, "code": c.parameter.code, "code_table": c.parameter.code_table, "position": position}
         | {"dimension": c.dimension, "has_error": c.has_error, "has_text": c.has_text}
@@ -88,6 +93,6 @@ def read_layouts(connection: sa.Connection, layout_ids: Iterable[int]) -> dict[i
             statement.order_by(listed.c.position)
         ):
             columns[key].append(LayoutColumn(Parameter(*parameter), dimension, has_error, has_text))
-        for key, native in connection.execute(sa.select(core.layouts).where(core.layouts.c.id.in_(ids))):
-            found[key] = Layout(tuple(columns[key]), native)
+        for key, native, by_product in connection.execute(sa.select(core.layouts).where(core.layouts.c.id.in_(ids))):
+            found[key] = Layout(tuple(columns[key]), native, by_product)
     return found

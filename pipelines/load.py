@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ..models.base import RECORDS_PER_FILE
 from ..models.bulk import insert_columns
-from ..models.columns import Columns, concatenate, row_count
+from ..models.columns import Columns, concatenate, held_bytes, row_count
 from ..models.core import files
 from ..models.engines import lock_writers, transaction
 from ..models.schema import metadata
@@ -63,15 +63,6 @@ class RowWriter:
         for name in list(self._held):
             self._flush_table(name)
         self._held_bytes = 0
-
-
-def held_bytes(columns: Columns) -> int:
-    total = 0
-    for array in columns.values():
-        total += array.nbytes
-        if array.dtype.hasobject:
-            total += sum(map(len, filter(None, array.tolist())))
-    return total
 
 
 @dataclass

@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -21,6 +21,10 @@ from .unpack import IN_MEMORY_BYTES
 
 T = TypeVar("T")
 
+_Task = tuple[list[Candidate], Future[list[Examined | None]] | None]
+
+_MOST_TASKS = 40
+_WAITING_BYTES = 96 * 2**20
 _TASK_FILES = 16
 _TASK_BYTES = 2**19
 _FILES_BEFORE_WORKERS = 4  # fewer are done before a worker would have started
@@ -72,6 +76,8 @@ class Workers:
     def __init__(self, count: int, options: ReadOptions, key_order: bool) -> None:
         self.count, self.options, self.key_order = count, options, key_order
         self._pool: ProcessPoolExecutor | None = None
+        self._growth = 50.0
+        """Bytes of rows for each byte of a file, as lately seen."""
 
     def close(self) -> None:
         if self._pool:
@@ -110,15 +116,27 @@ class Workers:
             return future.result()
         return [self._alone(candidate) for candidate in task]
 
+    def _has_room(self, waiting: Sequence[_Task]) -> bool:
+        """Enough is under way to keep the workers busy while a batch is loaded, but no more than memory allows."""
+        expected_bytes = self._growth * sum(candidate.size for task, _ in waiting for candidate in task)
+        return len(waiting) <= self.count or (len(waiting) < _MOST_TASKS and expected_bytes < _WAITING_BYTES)
+
+    def _finish(self, waiting: deque[_Task]) -> Iterator[tuple[Candidate, Examined | None]]:
+        task, future = waiting.popleft()
+        results = self._results(task, future)
+        made = sum(entry.held_bytes for entry in results if entry)
+        self._growth = max(0.8 * self._growth, made / max(1, sum(candidate.size for candidate in task)), 1)
+        return zip(task, results, strict=True)
+
     def examine(self, candidates: Iterable[Candidate], expected: int) -> Iterator[tuple[Candidate, Examined | None]]:
         parallel = self.count > 1 and expected >= _FILES_BEFORE_WORKERS
-        waiting: deque[tuple[list[Candidate], Future[list[Examined | None]] | None]] = deque()
+        waiting: deque[_Task] = deque()
         for task in _tasks(candidates):
             waiting.append((task, self._submit(task) if parallel and task[0].size <= IN_MEMORY_BYTES else None))
-            while waiting and (len(waiting) > 3 * self.count or waiting[0][1] is None):
-                yield from zip(waiting[0][0], self._results(*waiting.popleft()), strict=True)
+            while waiting and (waiting[0][1] is None or not self._has_room(waiting)):
+                yield from self._finish(waiting)
         while waiting:
-            yield from zip(waiting[0][0], self._results(*waiting.popleft()), strict=True)
+            yield from self._finish(waiting)
 
 
 def read_ahead(items: Iterable[T], depth: int = 12) -> Iterator[T]:

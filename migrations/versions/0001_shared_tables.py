@@ -130,6 +130,7 @@ def upgrade() -> None:
         "layouts",
         sa.Column("id", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("native", sa.Text()),
+        sa.Column("by_product", sa.Boolean()),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_layouts")),
         sqlite_with_rowid=False,
     )

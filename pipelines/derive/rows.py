@@ -81,6 +81,8 @@ def _sample_sets(derived: _Derived, rows: Samples) -> Iterator[Samples]:
 
 def derived_rows(block: RecordBlock) -> Iterator[Rows]:
     """Columns that would be all NULL are left out."""
+    if block.by_product:
+        return
     rows = Samples(block, by_row=True)
     for derived in _DERIVED:
         if rows.has(*derived.inputs):

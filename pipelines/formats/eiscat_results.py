@@ -184,6 +184,7 @@ class ResultItems:
             [] if kind == VECTOR else _scalar_quantities(part.scalars),
             vectors,
             native,
+            by_product=kind == PROFILE and bool(results.gates),
         )
         yield Records(block)
         keys = {"record_id": ids[owner], "row_no": block.row_no()}
