@@ -126,6 +126,7 @@ header_entries = table(
     column("start_time", UtcTime, "Start of the period that it describes"),
     column("end_time", UtcTime, "End of that period"),
     column("prologue", sa.LargeBinary, "Its prologue, as big-endian 16-bit words"),
+    indexes=[["file_id"]],
 )
 
 header_cards = table(

@@ -102,6 +102,7 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("record_id", name=op.f("pk_header_entries")),
         sqlite_with_rowid=False,
     )
+    op.create_index(op.f("ix_header_entries_file_id"), "header_entries", ["file_id"])
     op.create_table(
         "instruments",
         sa.Column("kinst", sa.Integer(), autoincrement=False, nullable=False),

@@ -62,7 +62,10 @@ def read_notes(staged: Staged, part: Part) -> list[Section]:
     for group in staged.selected.groups:
         if (group.file_id, group.kinst, group.kindat) in part.held:
             groups[group.file_id].append(group)
-    with_headers = set(connection.scalars(sa.select(header_entries.c.file_id).distinct()))
+    owner = header_entries.c.file_id
+    with_headers = {
+        key for ids in in_pieces(list(groups)) for key in connection.scalars(sa.select(owner).where(owner.in_(ids)))
+    }
     file_ids = [source.id for source in staged.sources(part) if source.id in with_headers]
     return list(dict.fromkeys(section for key in file_ids for section in _headers_of(connection, key, groups[key])))
 
