@@ -46,7 +46,7 @@ def _time_texts(times: NDArray[np.datetime64]) -> NDArray[Any]:
     letters[distinct.view(np.int64) % 1_000_000 == 0, 19:] = 0
     cells: NDArray[Any] = np.array(list(map(bytes.decode, texts.tolist())), object)
     cells[np.isnat(distinct)] = None
-    return cells[np.cumsum(changes) - 1]
+    return np.repeat(cells, np.diff(np.flatnonzero(changes), append=len(times)))
 
 
 def _sqlite_cells(array: NDArray[Any]) -> list[Any]:

@@ -170,7 +170,7 @@ def test_the_microprocessors_words_are_mapped(reduced):
 
 def test_the_day_exports_as_one_phase_1_file(day, tmp_path):
     database, expected = day
-    of_f9 = "SELECT MAX(r.kindat) FROM records r JOIN files f ON f.id = r.file_id WHERE f.reader = 'agency'"
+    of_f9 = "SELECT MAX(r.kindat) FROM records r JOIN files f ON f.id = r.file_id WHERE f.reader = 'ssies-agency'"
     selection = Selection(start=moment(0), end=moment(86_400), kindats=(scalar(database, of_f9),))
     export(database, tmp_path / "day", selection, format="ssies-phase1")
     n_minutes = len(np.unique(expected[(expected >= 0) & (expected < 86_400)] // 60))
