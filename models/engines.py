@@ -77,6 +77,8 @@ class Database:
             with engine.connect() as connection:
                 if not write and self.kind == "sqlite":
                     connection.exec_driver_sql("BEGIN")
+                elif not write and self.kind == "postgresql":  # the views are too long to be worth compiling
+                    connection.exec_driver_sql("SET LOCAL jit = off")
                 yield connection
         except Exception as error:
             if explained := explain(error, self):

@@ -23,8 +23,11 @@ def _branch(source: str, row_no: str, match: str, value: str, error: str, qualit
     return (
         "SELECT r.file_id, r.record_id, r.record_no, r.kinst, r.kindat, r.start_time, r.end_time, "
         f"CAST({row_no} AS INTEGER) AS row_no, c.code, p.mnemonic, p.unit, {_DOUBLE.format(value)} AS value, "
-        f"{_DOUBLE.format(error)} AS error, CASE {quality} {names} END AS quality, c.code_table, {text} AS text "
-        f"FROM record_entries r JOIN layout_columns c ON c.layout_id = r.layout_id "
+        f"{_DOUBLE.format(error)} AS error, CASE {quality} {names} END AS quality, c.code_table, {text} AS text, "
+        "f.name AS file_name, s.experiment_id "
+        "FROM record_entries r JOIN files f ON f.id = r.file_id "
+        "JOIN segments s ON s.file_id = r.file_id AND s.segment_no = r.segment_no "
+        f"JOIN layout_columns c ON c.layout_id = r.layout_id "
         f"JOIN parameters p ON p.code_table = c.code_table AND p.code = c.code "
         f"JOIN {source} w ON w.record_id = r.record_id AND {match} {where}"
     )
@@ -60,6 +63,9 @@ def measurements_view(wide_sources: Sequence[WideSource]) -> View:
         ViewColumn("quality", "", "`ok`, `assumed` (taken from a model) or `bad` (known to be wrong)"),
         *shown("p", core.parameters, "code_table"),
         ViewColumn("text", "", "The value, where it is a string"),
+        # SQLite cannot move a join's condition into a union that is being summed up, but it can move these.
+        ViewColumn("file_name", "", "`files.name`. On SQLite a condition on it is far quicker than a join"),
+        ViewColumn("experiment_id", "", "The experiment (`experiments.id`)"),
     ]
     description = "Every value of every format under its CEDAR code. A missing value is no row, or NULL."
     return _Union("measurements", description, columns, " UNION ALL ".join(branches))

@@ -149,6 +149,8 @@ def _record_rows(records: Records, summary: Summary) -> Rows:
     summary.layouts.setdefault(layout.id, layout)
     segment = np.broadcast_to(records.segment, len(block))
     for number in np.unique(records.segment).tolist():
+        if number not in summary.segments:  # `measurements` would not show them
+            raise ValueError(f"records came before their segment, {number}")
         start, end = block.start[segment == number], block.end[segment == number]
         group = Group(len(start), start.min().item(), start.max().item(), end.max().item())
         key = (number, int(block.kinst), int(block.kindat), layout.id)

@@ -103,6 +103,8 @@ def test_conjunctions_and_plots_of_an_hour(day, statements, tmp_path):
     "sql",
     [
         "SELECT * FROM measurements WHERE file_id = 3",
+        "SELECT count(*) FROM measurements WHERE file_name = 'a'",
+        "SELECT count(*) FROM measurements WHERE experiment_id = 3",
         "SELECT avg(value) FROM measurements WHERE record_id = 300000002 AND code = 550",
         "SELECT * FROM measurements m JOIN files f ON f.id = m.file_id WHERE f.name = 'a' AND m.code = 550",
         "SELECT avg(value) FROM measurements WHERE start_time >= '1989-03-13' AND start_time < '1989-03-14'",
