@@ -33,3 +33,4 @@ class Oddities:
 
 
 OUT_OF_RANGE = "values outside the document's range (kept, but NULL where impossible)"
+ZERO_EPHEMERIS = "minutes whose ephemeris is all zeros, which is read as NULL"

@@ -12,8 +12,8 @@ from ..errors import FormatError, unexpected
 from ..records import Floats, Integers
 from .channels import FRAME_WORDS
 from .clock import DATE_FIELDS, Date, Fault, date_faults, day_runs, faults, first_fault, to_date, to_times
-from .minutes import Phase1Minutes, Source, deflate_rows, inflate_rows
-from .oddities import OUT_OF_RANGE, Oddities
+from .minutes import EPHEMERIS, Phase1Minutes, Source, deflate_rows, inflate_rows
+from .oddities import OUT_OF_RANGE, ZERO_EPHEMERIS, Oddities
 from .scales import Mask, Scale
 from .words import Form, Words, bit_field, first_wide_byte, pack_words, regroup, unpack_words
 
@@ -48,7 +48,7 @@ class _Bits:
 
 _LATITUDE = Scale(12, -900, 900, over=10, signed=True, strict=True)
 _LONGITUDE = Scale(12, 0, 3600, over=10, strict=True, longitude=True)
-_ALTITUDE = Scale(12, 0, 4094, times=1852, over=1000)
+_ALTITUDE = Scale(12, 0, 4094, times=1852, over=1000, never_zero=True)
 _COSINE = Scale(20, -100_000, 100_000, over=100_000, signed=True)
 _FIELD = Scale(20, -524_287, 524_287, over=10, signed=True)
 
@@ -133,9 +133,11 @@ def _decode(
     """Clears in `minutes` what the values give back."""
     date = _date(minutes)
     ephemeris: dict[str, Floats] = {}
+    blank = ~np.any([_FIELDS[name][0].read(minutes) for name in EPHEMERIS], axis=0)
+    odd.count(ZERO_EPHEMERIS, blank, number)
     for name, (bits, scale) in _FIELDS.items():
         raw = bits.read(minutes)
-        ephemeris[name] = scale.decode(raw)
+        ephemeris[name] = np.where(blank & (name in EPHEMERIS), np.nan, scale.decode(raw))
         odd.count(OUT_OF_RANGE, scale.outside(raw), number, name)
         bits.write(minutes, scale.residue(raw, ephemeris[name]))
     for name, bits in _DATE.items():

@@ -12,8 +12,8 @@ from ...config.errors import IonodbError
 from ..errors import FormatError, unexpected
 from ..records import Floats, Integers
 from .clock import DATE_FIELDS, Date, Fault, date_faults, day_runs, faults, first_fault, to_date, to_times
-from .minutes import Phase2Minutes, Source, deflate_rows, inflate_rows
-from .oddities import OUT_OF_RANGE, Oddities
+from .minutes import EPHEMERIS, Phase2Minutes, Source, deflate_rows, inflate_rows
+from .oddities import OUT_OF_RANGE, ZERO_EPHEMERIS, Oddities
 from .phase2_cut import Cut, cut_minutes, identify, signs_of_a_minute
 from .phase2_layout import (
     COUNT_OFFSET,
@@ -107,11 +107,23 @@ def _take_fields(
     return values
 
 
+def _take_ephemeris(rows: Bytes, records: Integers, oddities: Oddities) -> dict[str, Floats]:
+    """Zeros throughout are fill. With their biases undone they would put the satellite at the south pole."""
+    orbit = [field for field in EPHEMERIS_FIELDS if field.name in EPHEMERIS]
+    blank = ~np.any([field.read(rows) for field in orbit], axis=0)
+    oddities.count(ZERO_EPHEMERIS, blank, records)
+    values = _take_fields(rows, EPHEMERIS_FIELDS, {}, records, oddities)
+    for field in orbit if blank.any() else ():
+        values[field.name][blank] = np.nan
+        field.write(rows, field.scale.residue(np.zeros(len(rows), np.int64), values[field.name]), blank)
+    return values
+
+
 def _decode(cuts: Sequence[Cut], rows: Bytes, oddities: Oddities) -> Phase2Minutes:
     flight, data_id = cuts[0].flight, cuts[0].data_id
     product, number = PRODUCTS[data_id], np.array([cut.number for cut in cuts])
     date, n_sets = _date(rows), rows[:, COUNT_OFFSET].astype(np.int64)
-    ephemeris = _take_fields(rows, EPHEMERIS_FIELDS, {}, number, oddities)
+    ephemeris = _take_ephemeris(rows, number, oddities)
 
     used, known = _used(n_sets, product), {}
     if product.has_set_types:

@@ -63,7 +63,7 @@ def _only(applies: Callable[[Values], Mask], fields: Iterable[Field]) -> tuple[F
 
 _LATITUDE = Scale(16, 0, 1800, bias=900, over=10, strict=True)
 _LONGITUDE = Scale(16, 0, 3600, over=10, strict=True, longitude=True)
-_ALTITUDE = Scale(16, 400, 500, times=1852, over=1000)
+_ALTITUDE = Scale(16, 400, 500, times=1852, over=1000, never_zero=True)
 _FIELD = Scale(32, 0, 1_400_000, bias=700_000, over=10)
 _COSINE = Scale(24, 0, 200_000, bias=100_000, over=100_000)
 _SECOND = Scale(8, 0, 59, strict=True)

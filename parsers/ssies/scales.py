@@ -32,6 +32,8 @@ class Scale:
     """A value outside the range is impossible, as a latitude of 200 degrees is, and reads as missing."""
     longitude: bool = False
     """Tenths of a degree from 0 to 360, given as degrees from -180 to 180."""
+    never_zero: bool = False
+    """A stored zero is fill, as a satellite's altitude of zero is."""
 
     @property
     def fill(self) -> int:
@@ -50,6 +52,8 @@ class Scale:
     def decode(self, raw: NDArray[Any]) -> Floats:
         stored = self._integers(raw)
         missing = stored == self.fill
+        if self.never_zero:
+            missing |= stored == 0
         if self.strict:
             missing |= (stored < self.low) | (stored > self.high)
         if self.longitude:
@@ -87,6 +91,7 @@ class Scale:
         if residue.any():
             kept = residue ^ self.fill
             old = self.decode(kept)
-            stays = (residue != 0) & ((old == values) | (np.isnan(old) & np.isnan(values)))
+            was_missing = np.isnan(old) | (kept == 0)  # a zero has a residue only where it was fill
+            stays = (residue != 0) & ((old == values) | (was_missing & np.isnan(values)))
             raw = np.where(stays, kept, raw)
         return raw, int(np.count_nonzero(unfit))
