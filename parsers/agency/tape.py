@@ -58,6 +58,7 @@ def find_form(head: bytes) -> Form | None:
             label.block_words == BLOCK_WORDS,
             label.experiment[:3].isalpha(),
             1 <= label.first.day <= 366 and 1 <= label.last.day <= 366,
+            1 <= label.node_day <= 31 and 1 <= label.node_month <= 12 and label.node_hhmm <= 2400,
         )
         if holds_labels(block[None])[0] and sum(signs) >= 2:
             return form

@@ -10,6 +10,7 @@ from ...config.settings.tapes import FIRST_YEAR, LAST_YEAR, TapeSettings, flight
 from ...parsers.agency.labels import Label
 from ...parsers.agency.tape import Playback
 from ...parsers.records import Floats
+from ..derive.geodesy import arc_km, unit_vectors
 from .editing import DAY_S, Mask
 from .verdicts import Verdict
 
@@ -18,6 +19,7 @@ _NEW_YEAR_DAYS = 7
 _RECORD_S = 60
 _LOWEST_KM, _HIGHEST_KM = 150, 2000
 _ROUNDING, _COPY_STEP = 1e-6, 2e-4
+_LONGEST_STEP_KM = 1000  # twice the ground that the lowest orbit covers in a minute
 
 
 def full_year(stored: int) -> int | None:
@@ -120,6 +122,17 @@ def sound_positions(words: Mapping[str, Floats], times: Floats) -> Mask:
         sound &= np.abs(words[f"latitude_{point}"]) <= np.pi / 2 + _ROUNDING
         sound &= np.abs(words[f"longitude_{point}"]) <= 2 * np.pi + _ROUNDING
     return sound
+
+
+def jumps(words: Mapping[str, Floats], sound: Mask) -> Mask:
+    """The sound records of a playback whose two points lie too far apart, for an orbit and for that playback."""
+    if not sound.any():
+        return sound
+    ends = (unit_vectors(*np.degrees([words[f"latitude_{n}"], words[f"longitude_{n}"]])) for n in (1, 2))
+    step = arc_km(*ends)
+    usual = np.quantile(step[sound], 0.5, method="lower")
+    too_far: Mask = sound & (step > max(_LONGEST_STEP_KM, 3 * usual))
+    return too_far
 
 
 def contradicts_copy(words: Mapping[str, Floats], point: int) -> Mask:

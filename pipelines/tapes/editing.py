@@ -59,6 +59,21 @@ def outliers(times: Integers, place: Integers, direction: Integers, tolerance: i
     return lonely
 
 
+def short_runs(times: Integers, place: Integers, direction: Integers, lonely: Mask, in_own_minute: Mask) -> Mask:
+    """The outliers that are good seconds between dropouts, too few to vouch for each other in the window.
+
+    Each counts on from a frame beside it, lies in the minute of its record's ephemeris, and is in order with the
+    nearest times that are no outliers.
+    """
+    counts_on = np.diff(times) == direction[1:] * np.diff(place)
+    found: Mask = lonely & in_own_minute & (np.r_[False, counts_on] | np.r_[counts_on, False])
+    trusted = np.flatnonzero(~lonely)
+    after = np.searchsorted(trusted, np.arange(len(times)))
+    bounds = np.r_[np.nan, times[trusted], np.nan]
+    found &= ~(direction * (times - bounds[after]) <= 0) & ~(direction * (bounds[after + 1] - times) <= 0)
+    return found
+
+
 def far_from_record(times: Integers, record: Integers, record_times: Floats, reach: int) -> Mask:
     """Runs of wrong times vouch for each other in the window, but are far from the ephemeris' time.
 

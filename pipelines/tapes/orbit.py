@@ -25,7 +25,7 @@ class Bracket:
         return values[self.before] * (1 - share) + values[self.before + 1] * share
 
 
-def bracket(known: Integers, wanted: Integers, longest_gap: int, beyond: int = 0) -> Bracket:
+def bracket(known: Integers, wanted: Integers, longest_gap: int, beyond: int | Integers = 0) -> Bracket:
     """Find the two unequal times that bound each wanted one, or that end at most `beyond` seconds short of it.
 
     `known` rises strictly. Two times that are more than `longest_gap` apart bound nothing.

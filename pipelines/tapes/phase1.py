@@ -21,6 +21,7 @@ from .geomagnetic import magnetic_ephemeris
 from .verdicts import Verdict
 
 _PIECE_RECORDS = 360
+_BRIDGE_S = 60  # for so long, a straight line stays within 0.1 degree of an orbit
 _POINT = ("latitude", "longitude", "altitude", "x", "y", "z", "orbit_angle")
 
 
@@ -117,8 +118,9 @@ class EditedTape:
         year = checks.year_of(label, self._settings)
         assert year
         self.record_times[rows] = times = checks.ephemeris_times(words, label, year)
+        sound = checks.sound_positions(words, times)
         self.record_verdicts[rows] = np.select(
-            [np.isnan(times[:, 0]), ~checks.sound_positions(words, times)],
+            [np.isnan(times[:, 0]), ~sound | checks.jumps(words, sound)],
             [Verdict.BAD_EPHEMERIS_TIME, Verdict.BAD_POSITION],
             Verdict.ACCEPTED,
         )
@@ -157,6 +159,9 @@ class EditedTape:
         times, record = all_times[place], place // layout.FRAMES
         direction = editing.directions(times, record)
         lonely = editing.outliers(times, place, direction, self._settings.neighbour_s)
+        span = self.record_times[rows][record]
+        in_own_minute = (times >= span.min(axis=1)) & (times <= span.max(axis=1))
+        lonely &= ~editing.short_runs(times, place, direction, lonely, in_own_minute)
         far = editing.far_from_record(times, record, self.record_times[rows, 0], self._settings.record_reach_s)
         verdicts[place[far]], verdicts[place[lonely]] = Verdict.FAR_FROM_RECORD, Verdict.OUTLIER
 
@@ -188,13 +193,20 @@ class EditedTape:
         in_order: Integers = frames[stays][np.argsort(times[stays])]
         return in_order
 
+    def _reach(self, own: editing.Mask, minutes: Integers) -> Integers:
+        """How far beyond the sound points each minute may lie: further where points with bad positions bound it."""
+        timed = self.record_times[own & np.isin(self.record_verdicts, (Verdict.ACCEPTED, Verdict.BAD_POSITION))]
+        bound = orbit.bracket(np.unique(np.rint(timed)).astype(np.int64), minutes, self._settings.ephemeris_gap_s).found
+        reach: Integers = np.maximum(bound * _BRIDGE_S, self._settings.extrapolate_s)
+        return reach
+
     def _merge(self, flight: int) -> Track:
         own = np.array([found == flight for found in self.flights])[self.playback]
         frames = self._drop_duplicates(np.flatnonzero(self._standing() & own[:, None]))
         minutes, present = editing.map_minutes(self._times.ravel()[frames])
         known, point = self._points(own)
         gap = self._settings.ephemeris_gap_s
-        at = orbit.bracket(known, minutes, gap, self._settings.extrapolate_s)
+        at = orbit.bracket(known, minutes, gap, self._reach(own, minutes))
         placed = np.repeat(at.found, present.sum(axis=1))
         self.verdicts.reshape(-1)[frames[~placed]] = Verdict.NO_EPHEMERIS
         minutes, present, at = minutes[at.found], present[at.found], at.take(at.found)

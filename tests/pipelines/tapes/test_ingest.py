@@ -218,3 +218,42 @@ def test_a_garbled_point_yields_to_its_twin_in_the_next_record(sqlite_db, tmp_pa
     time, latitude = columns(sqlite_db, "latitude", "satellite_minutes")
     assert len(time) == 10
     np.testing.assert_allclose(latitude, np.degrees(place_at(time).latitude), atol=0.1)
+
+
+@pytest.mark.parametrize(("record", "point"), [(0, 0), (2, 0), (2, 5), (4, 5)])
+def test_a_position_of_zeros_is_bridged_anywhere_in_a_playback(sqlite_db, tmp_path, record, point):
+    times = backward(NOON, NOON + 300)
+    records = data_records(times)
+    copy = 19 if point else 16
+    records[record, [point, point + 1, copy, copy + 1]] = 0
+    load(sqlite_db, write_tape(tmp_path / "tape", playback(times, records)))
+    assert seconds_of(sqlite_db) == list(range(NOON, NOON + 300))
+    assert counts(sqlite_db, "records") == {"accepted": 4, "bad_position": 1}
+    time, latitude, longitude = columns(sqlite_db, "latitude, longitude", "satellite_minutes")
+    truth = place_at(time)
+    np.testing.assert_allclose(latitude, np.degrees(truth.latitude), atol=0.1)
+    aside = (longitude - np.degrees(truth.longitude) + 180) % 360 - 180
+    np.testing.assert_allclose(aside * np.cos(truth.latitude), 0, atol=0.1)
+
+
+def test_a_few_good_seconds_between_dropouts_stay(sqlite_db, tmp_path):
+    times = NOON + np.r_[59, 58, 45:30:-1, 20, 19, 18, 1, 0]
+    records = data_records(times)
+    frames_of(records)[0, 7:9, 1] -= 32 * 1024  # a stuck bit: these two count on too, but out of order
+    load(sqlite_db, write_tape(tmp_path / "tape", playback(times, records)))
+    assert seconds_of(sqlite_db) == sorted(set(times.tolist()) - {NOON + 40, NOON + 39})
+    assert counts(sqlite_db, "seconds") == {"accepted": 20, "outlier": 2}
+
+
+def test_tapes_that_meet_within_a_minute_lose_nothing_when_joined(sqlite_db, tmp_path):
+    halves = [pack_tape([playback(times)]) for times in (TWO_MINUTES + 20, TWO_MINUTES + 140)]
+    (tmp_path / "tape").write_bytes(b"".join(halves))
+    load(sqlite_db, tmp_path / "tape")
+    assert seconds_of(sqlite_db) == list(range(NOON + 60, NOON + 260))
+
+
+def test_a_tape_is_known_by_its_satellite_and_node_alone(sqlite_db, tmp_path):
+    blocks = playback(TWO_MINUTES)
+    blocks[0, 9:20] = 0
+    load(sqlite_db, write_tape(tmp_path / "tape", blocks, header=False))
+    assert seconds_of(sqlite_db) == list(range(NOON, NOON + 120))
