@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from ..config.codes import CODE_TABLES, Parameter
 from ..config.errors import UsageError
+from ..config.units import is_unitless, same_unit
 from ..parsers.records import Floats, Quantity, RecordBlock
-from .derive.names import RECORD_NAMES, Found, error_base, is_called, look_up, meaning
+from .derive.companions import companions
+from .derive.names import RECORD_NAMES, Found, error_base, is_called, look_up, meaning, shadowing
 
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _FORM = "Write it as NAME=LOW:HIGH, such as gdalt=200:400, ti=:3000 or elm=20:40,80:"
@@ -72,10 +74,31 @@ def parse_filter(text: str) -> Filter:
     return Filter(text, subject.strip(), tuple(ranges))
 
 
+def _is_named(parameter: Parameter, name: str) -> bool:
+    return is_called(parameter, name) or is_called(parameter, error_base(name) or "")
+
+
+def _meant(name: str, found: Found) -> Parameter | None:
+    """What a name means in the code table of the values that were found for it."""
+    if not found.quantities:
+        return None
+    held = found.quantities[0].parameter
+    if _is_named(held, name):
+        return held
+    return shadowing(name, held.code_table) or shadowing(error_base(name) or "", held.code_table) or held
+
+
+def _tested(block: RecordBlock, name: str) -> Found | None:
+    """A filter's name has one meaning for all records of a code table: where `pop` is O+, it is never a density."""
+    found = look_up(block, name)
+    is_other = found and found.quantities and _meant(name, found) != found.quantities[0].parameter
+    return None if is_other else found
+
+
 def _subject(block: RecordBlock, wanted: Filter) -> tuple[tuple[str, ...], Found] | None:
     """The names that a filter reads in a block, and the values that it tests."""
     for reading in wanted.readings():
-        first, second = look_up(block, reading[0]), look_up(block, reading[-1]) if len(reading) > 1 else None
+        first, second = _tested(block, reading[0]), _tested(block, reading[-1]) if len(reading) > 1 else None
         if first and len(reading) == 1:
             return reading, first
         if first and second:
@@ -124,6 +147,7 @@ def _tidy(name: str) -> str:
 def chosen(block: RecordBlock, parameters: Sequence[str]) -> RecordBlock | None:
     """The block with only these parameters, in its own order and then the derived ones; None if it has none of them.
 
+    Those that they cannot be read without, such as the rotation angle of a wind, come too.
     Which parameters come out depends on the layout and instrument alone, so a block with no records tells them too.
     """
     if not parameters:
@@ -134,6 +158,9 @@ def chosen(block: RecordBlock, parameters: Sequence[str]) -> RecordBlock | None:
             kept |= {quantity.parameter.code: (quantity, found.by_row) for quantity in found.quantities}
     if not kept:
         return None
+    needed = companions(block, [quantity for quantity, _ in kept.values()])
+    for by_row, quantities in ((False, block.scalars), (True, block.vectors)):
+        kept |= {q.parameter.code: (q, by_row) for q in quantities if q.parameter.code in needed}
     order = dict.fromkeys([*(quantity.parameter.code for quantity in (*block.scalars, *block.vectors)), *kept])
     scalars, vectors = ([kept[c][0] for c in order if c in kept and kept[c][1] == by_row] for by_row in (False, True))
     if not vectors:
@@ -168,20 +195,34 @@ def _unknown(name: str, held: Collection[Parameter]) -> UsageError:
 
 def _check_one_meaning(name: str, examples: Sequence[RecordBlock]) -> None:
     """`pop` is a density in Madrigal's tables and the fraction of O+ in the older ones: one range cannot serve both."""
-    meanings: dict[int, Parameter] = {}
-    for block in examples:
-        others = [
-            q for q in block.vectors if not any(is_called(q.parameter, n) for n in (name, error_base(name) or ""))
-        ]
-        for found in filter(None, (look_up(block, name), look_up(replace(block, vectors=others), name))):
-            stock = [q.parameter for q in found.quantities if q.parameter.code_table in CODE_TABLES]
-            meanings |= {modern[0] if (modern := meaning(p)) else -p.code: p for p in stock[:1]}
+    meant = [p for block in examples if (found := look_up(block, name)) and (p := _meant(name, found))]
+    meanings = {modern[0] if (modern := meaning(p)) else -p.code: p for p in meant if p.code_table in CODE_TABLES}
     if len(meanings) > 1:
         listed = sorted(f"{p.description} (code {p.code} of the table {p.code_table})" for p in meanings.values())
         raise UsageError(
             f"'{name}' means different things in the selected records: {'; '.join(listed)}. "
             "Use a code or a name that tells them apart, or narrow the selection"
         )
+    named = sorted((p for p in meant if _is_named(p, name) and not is_unitless(p.unit)), key=lambda p: p.unit)
+    units = list({meaning(p) or p: p.unit for p in named}.values())  # tables may spell one unit in two ways
+    if not all(same_unit(unit, units[0]) for unit in units):
+        raise UsageError(
+            f"'{name}' has different units in the selected records ({', '.join(units)}), so one range cannot serve "
+            "them all. Narrow the selection"
+        )
+
+
+def _untested(wanted: Filter, examples: Sequence[RecordBlock], held: Collection[Parameter]) -> UsageError:
+    """Why no record has what a filter tests."""
+    for name in (name for reading in wanted.readings() for name in reading[::2]):
+        for block in examples:
+            if (found := look_up(block, name)) and (own := _meant(name, found)) and not _tested(block, name):
+                other = found.quantities[0].parameter
+                return UsageError(
+                    f"in the table {own.code_table}, '{name}' is code {own.code} ({own.description}), which the "
+                    f"selected records do not have. For code {other.code} ({other.description}), write {other.mnemonic}"
+                )
+    return _unknown(wanted.subject, held)
 
 
 def check_names(parameters: Sequence[str], filters: Sequence[str], held: Collection[Parameter]) -> None:
@@ -201,7 +242,7 @@ def check_names(parameters: Sequence[str], filters: Sequence[str], held: Collect
     for wanted in map(parse_filter, filters):
         subjects = [subject for block in examples if (subject := _subject(block, wanted))]
         if not subjects:
-            raise _unknown(wanted.subject, held)
+            raise _untested(wanted, examples, held)
         for name in subjects[0][0]:
             _check_one_meaning(name, examples)
         if not subjects[0][1].is_angle and any(low > high for low, high in wanted.ranges):

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from ...config.codes import CODE_TABLES, code_table
+from ...config.codes import CODE_TABLES, Parameter, code_table
+from ...config.translation import translate
 
 _OLD = ("spec", "ncar")
 _SIXTEEN_BIT = (*_OLD, "madrigal2")
@@ -65,6 +66,15 @@ _CODES: Mapping[str, Sequence[int | tuple[int, Sequence[str]]]] = {
 }
 _LOGARITHMS = (505, 520)
 _LENGTHS = ("altitude", "range")
+_STAND_INS = range(32000, 32768)
+"""The codes that a 16-bit export gives to parameters that no 16-bit table has."""
+
+
+def stock_code(parameter: Parameter) -> tuple[str, int]:
+    """Its code table and code; of an export's stand-in, those of the Madrigal 3 parameter that it stands for."""
+    if parameter.code in _STAND_INS and (found := translate(parameter, "madrigal3")):
+        parameter = found.parameter
+    return parameter.code_table, parameter.code
 
 
 @dataclass(frozen=True, slots=True)

@@ -89,6 +89,14 @@ def _stock(name: str, table: str) -> Parameter | None:
     return next((_by_mnemonic(t)[name] for t in reversed(CODE_TABLES) if name in _by_mnemonic(t)), None)
 
 
+def shadowing(name: str, table: str) -> Parameter | None:
+    """The table's own parameter of this name, if a newer table has given the name to another quantity."""
+    own = _by_mnemonic(table).get(name) if table in CODE_TABLES else None
+    newest = own and _stock(name, table)
+    before, now = own and meaning(own), newest and meaning(newest)
+    return own if before and now and before[0] != now[0] else None
+
+
 def is_called(parameter: Parameter, name: str) -> bool:
     return name in (parameter.mnemonic.lower(), str(parameter.code))
 

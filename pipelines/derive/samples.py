@@ -8,10 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...parsers.records import ASSUMED, OK, Floats, Integers, RecordBlock
-from .codes import Source, plan
+from .codes import Source, plan, stock_code
 
 Quality = NDArray[np.int8]
 _EISCAT = frozenset((70, 71, 72, 73, 74, 75, 76, 95, 100))
+MADRIGAL_FITS = range(6400, 6414)
+_ALSO_NCARS = (6402, 6404)
+"""NCAR gave these kinds to other analyses, before Madrigal gave them to GUISDAP's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +67,7 @@ class Samples:
         self.block, self.by_row = block, by_row
         self._quantities = (*block.scalars, *block.vectors)
         visible = self._quantities if by_row else block.scalars
-        self._plan = plan(tuple((q.parameter.code_table, q.parameter.code) for q in visible))
+        self._plan = plan(tuple(stock_code(q.parameter) for q in visible))
         self.count = int(block.n_rows.sum()) if by_row else len(block)
 
     def has(self, *names: str) -> bool:
@@ -104,9 +107,9 @@ class Samples:
         block = self.block
         if block.kinst not in _EISCAT:
             return False
-        # NCAR gave kinds in the 6400s to other analyses, before Madrigal 3 gave them to GUISDAP's.
-        is_madrigal = any(q.parameter.code_table == "madrigal3" for q in self._quantities)
-        return block.kindat in (6000, 6800, 8800) or (is_madrigal and 6400 <= block.kindat <= 6413)
+        if block.kindat in _ALSO_NCARS:
+            return any(q.parameter.code_table in ("madrigal2", "madrigal3") for q in self._quantities)
+        return block.kindat in (6000, 6800, 8800) or block.kindat in MADRIGAL_FITS
 
     def estimate(self, name: str) -> Estimate | None:
         """None if the layout lacks it. The error of a logarithm is stored as the logarithm of the error."""

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ionodb.config.codes import Parameter, code_table
+from ionodb.config.codes import CODE_TABLES, Parameter, code_table
 from ionodb.config.errors import UsageError
 from ionodb.pipelines.filters import check_names, chosen, narrow
 from tests.pipelines.derive.blocks import NAN, block
@@ -55,7 +55,7 @@ def rows_left(*filters, of=RADAR):
         ("azm=250:10", [0, 1, 2, 3]),
         ("azm=270:90", []),
         ("popl=11:", [1, 2]),
-        ("pop=5e10:", [1, 2]),
+        ("neuc=5e10:", [1, 2]),
         ("neucl=11:", [1, 2]),
         # At 30 degrees the altitude is about range / 2 + range^2 / 17,500: 102, 209, 320 and 435 km.
         ("gdalt=205:325", [1, 2]),
@@ -149,3 +149,31 @@ def test_a_wrong_filter_says_what_is_wrong(text, message):
 def test_wrong_parameters(names, message):
     with pytest.raises(UsageError, match=message):
         check_names(names, (), HELD)
+
+
+def test_a_name_has_the_meaning_that_the_records_own_table_gives_it():
+    fit, profile = block({}, {620: [0.2, 0.9]}, table="ncar"), block({}, {500: [0.9, 1e11]}, table="ncar")
+    held = [fit.vectors[0].parameter, profile.vectors[0].parameter]
+    check_names((), ["pop=0.5:", "dpop=:1"], held)
+    assert narrow(fit, (), ["pop=0.5:"]).row_no().tolist() == [1]
+    assert narrow(profile, (), ["pop=0.5:"]) is None
+    assert rows_left("pop=5e10:", of=block({}, {505: [10, 11]}, table="madrigal2")) == [1]
+    with pytest.raises(UsageError, match=r"'pop' is code 620 .* write neuc"):
+        check_names((), ["pop=5e10:"], held[1:])
+    with pytest.raises(UsageError, match="different things"):
+        check_names((), ["pop=5e10:"], [held[1], code_table("madrigal3")[500]])
+
+
+def test_a_filter_that_would_have_two_units_is_refused():
+    own = Parameter("hdf5-0", 100_000, "ne", "Electron density", "cm-3")
+    for name, held in (("tec", [code_table("ncar")[524], code_table("madrigal3")[524]]), ("ne", [own, *HELD])):
+        with pytest.raises(UsageError, match="different units"):
+            check_names((), [f"{name}=1:"], held)
+    check_names((), ["inttmm=1:", "vo=1:"], [table[c] for table in map(code_table, CODE_TABLES) for c in (61, 580)])
+    check_names((), ["tec=1:"], [code_table("madrigal2")[524], code_table("madrigal3")[524]])
+
+
+def test_a_component_keeps_the_angle_of_its_axes():
+    turned = block({1010: 90, 1020: 5}, {1410: [100], 1430: [3], 1240: [7], 810: [900]}, table="madrigal3")
+    kept = [mnemonics(chosen(turned, [name]))[0] for name in ("vn1", "1240", "vn3", "tn")]
+    assert kept == [["roangg"], [code_table("madrigal3")[1020].mnemonic], [], []]
