@@ -11,7 +11,9 @@ from ...config.codes import Parameter, code_table
 from ...config.settings import Settings
 from ...config.translation import translate
 from ...models.reading import read_numbers, record_ranges
+from ...parsers.cedar.mapping import Tally, stock_increment
 from ...parsers.cedar.records import LARGEST_WORD
+from ...parsers.cedar.scales import increment_ratio
 from ...parsers.cedar.words import ASSUMED_WORD, MISSING, round_half_away
 from ...parsers.records import ASSUMED, BAD, Floats, Quantity, RecordBlock, Times, WordBlock
 from .eiscat_codes import CODE_TABLE, DUMP_KINDAT, MONOSTATIC, NO_CODE
@@ -35,7 +37,7 @@ _LAYOUTS = {
     DUMP: ((130, 140, 486, 490), ()),
 }
 _NOT_EXPORTED = (490, 500, 153, 156, 157)
-"""Codes that `measurements` shows beyond GUISDAP's mapping."""
+"""Codes that `measurements` shows beyond GUISDAP's mapping. They go out only where `--parameters` names them."""
 _PROFILE_COMMENT = (
     "GUISDAP power profile: electron density if Te = Ti. Code -505 is the logarithm of the error. A power that is not "
     "positive is missing, so a mean of these values is biased high where the signal is weak."
@@ -68,25 +70,32 @@ class _Words:
         self.columns.append(np.where(fits, rounded, MISSING))
         return self.columns[-1]
 
+    def add_other(self, quantity: Quantity) -> None:
+        """With its increment, if there is one: a density in counts of 1e9 would lose the D region."""
+        same = translate(quantity.parameter, CODE_TABLE)
+        if not same or not same.parameter.scale:
+            self.unfit += int(np.count_nonzero(~np.isnan(quantity.values)))
+            return
+        base, increment = same.parameter, stock_increment(same.parameter)
+        ratio = (increment_ratio(base, increment) if increment else None) or 1
+        quality = np.zeros(len(quantity.values), np.int8) if quantity.quality is None else quantity.quality
+        factors, tally = np.where(quality == BAD, np.nan, same.factor), Tally()
+        columns = tally.columns(base, 1, quantity.values * factors, ratio)
+        if quantity.errors is not None:
+            columns += tally.columns(base, -1, quantity.errors * factors, ratio, quality * (quality == ASSUMED))
+        self.codes += [code for code, _ in columns]
+        self.columns += [words.astype(np.float64) for _, words in columns]
+        self.parameters += [base, *([increment] if increment else [])]
+        self.unfit += tally.unfit.total()
+
     def array(self, length: int) -> NDArray[np.int16]:
         return np.ascontiguousarray(np.array(self.columns, np.int16).reshape(len(self.codes), length).T)
 
 
-def _pack(quantities: Sequence[Quantity], mapped: Sequence[int], *, split: bool) -> _Words:
-    words, codes, factors = _Words(), list(mapped), dict(_COUNTS_A_UNIT)
-    by_code: dict[int, Quantity] = {}
-    for quantity in quantities:
-        code = quantity.parameter.code
-        if code in mapped or code in _NOT_EXPORTED:
-            by_code[code] = quantity
-        elif (same := translate(quantity.parameter, CODE_TABLE)) and same.parameter.scale:
-            # One that `--parameters` had derived, such as Te. It follows GUISDAP's own.
-            code = same.parameter.code
-            by_code[code], factors[code] = quantity, same.factor / same.parameter.scale
-            codes += [code] if quantity.errors is None else [code, -code]
-        else:
-            words.unfit += int(np.count_nonzero(~np.isnan(quantity.values)))
-    for code in codes:
+def _pack(quantities: Sequence[Quantity], mapped: Sequence[int], *, split: bool, narrowed: bool) -> _Words:
+    """GUISDAP's own codes, and after them any others that `--parameters` asked for, such as Te."""
+    words, by_code = _Words(), {quantity.parameter.code: quantity for quantity in quantities}
+    for code in mapped:
         if (found := by_code.get(abs(code))) is None:
             continue
         values = found.values if code > 0 else found.errors
@@ -97,9 +106,12 @@ def _pack(quantities: Sequence[Quantity], mapped: Sequence[int], *, split: bool)
             kilometres = words.add(code, np.trunc(values))
             words.add(code + 1, np.where(kilometres == MISSING, np.nan, np.fmod(values, 1) * _INCREMENTS_A_KM))
             continue
-        column = words.add(code, values * factors.get(abs(code), 1.0))
+        column = words.add(code, values * _COUNTS_A_UNIT.get(abs(code), 1.0))
         if code < 0 and found.quality is not None:
             column[found.quality == ASSUMED] = ASSUMED_WORD
+    for code, quantity in by_code.items():
+        if code not in mapped and (narrowed or code not in _NOT_EXPORTED):
+            words.add_other(quantity)
     return words
 
 
@@ -139,9 +151,10 @@ def to_words(connection: sa.Connection, block: RecordBlock, _: Settings) -> list
     if is_profile and block.kinst not in MONOSTATIC:
         return []
     codes_1d, codes_2d = _LAYOUTS[block.native]
+    narrowed = not {quantity.parameter.code for quantity in block.scalars}.issuperset(codes_1d)
     with np.errstate(all="ignore"):
-        scalars = _pack(block.scalars, codes_1d, split=False)
-        vectors = _pack(block.vectors, codes_2d, split=block.native != VECTOR)
+        scalars = _pack(block.scalars, codes_1d, split=False, narrowed=narrowed)
+        vectors = _pack(block.vectors, codes_2d, split=block.native != VECTOR, narrowed=narrowed)
     if not scalars.codes and not vectors.codes:
         return []
     n_rows = block.n_rows if vectors.codes else np.zeros_like(block.n_rows)
