@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ..config.errors import IonodbError, TransientError, UsageError
-from .faults import explain
+from .faults import explain, is_interruption
 
 _WRITERS_LOCK = int.from_bytes(b"ionodb")
 _SQLITE_WAIT_S = 3600.0  # another writer may be in the middle of one very large file
@@ -81,6 +81,8 @@ class Database:
                     connection.exec_driver_sql("SET LOCAL jit = off")
                 yield connection
         except Exception as error:
+            if is_interruption(error):
+                raise KeyboardInterrupt from None
             if explained := explain(error, self):
                 raise explained from None
             raise

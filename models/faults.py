@@ -25,6 +25,11 @@ def _is_passing(cause: BaseException, text: str) -> bool:
     return "database is locked" in text
 
 
+def is_interruption(error: BaseException) -> bool:
+    """SQLite and DuckDB answer Ctrl-C during a statement with an error of their own."""
+    return str(getattr(error, "orig", error)) in ("interrupted", "Query interrupted")
+
+
 def is_about_the_rows(error: BaseException) -> bool:
     """Whether the engine refused the rows themselves, so that other rows would still load."""
     names = {kind.__name__ for kind in type(error).__mro__}

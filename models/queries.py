@@ -39,8 +39,6 @@ def _sqlite_cursor(driver: sqlite3.Connection, sql: str, parameters: Any) -> Any
     try:
         return driver.execute(sql, parameters or ())
     except sqlite3.Error as error:
-        if "interrupted" in str(error):
-            raise KeyboardInterrupt from None
         if any(sign in str(error) for sign in ("readonly", "authoriz", "one statement", "is a view")):
             raise type(error)(f"{error}: {_READ_ONLY}") from None
         raise

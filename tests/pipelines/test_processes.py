@@ -56,11 +56,20 @@ def _no_process_outlives_a_failed_test():
         STARTED.pop().kill()
 
 
-def start(database, *paths):
-    command = [*IONODB, "ingest", *map(str, paths), "--workers", "2", "--db", address(database)]
+def heed_ctrl_c():
+    """A shell's background job, which this test run may be, inherits that SIGINT is ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
+def launch(database, *arguments):
+    command = [*IONODB, *map(str, arguments), "--db", address(database)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    STARTED.append(subprocess.Popen(command, start_new_session=True, **pipes))
+    STARTED.append(subprocess.Popen(command, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes))
     return STARTED[-1]
+
+
+def start(database, *paths):
+    return launch(database, "ingest", *paths, "--workers", 2)
 
 
 def wait_until(condition):
@@ -130,6 +139,18 @@ def test_ctrl_c_stops_it_and_leaves_no_child(incoming, sqlite_db, unbroken):
     assert loaded_files(sqlite_db) < 900
     load(sqlite_db, incoming)
     assert snapshot(sqlite_db) == unbroken("sqlite")[0]
+
+
+@pytest.mark.parametrize("kind", [name for name in ENGINES if name != "postgresql"])
+def test_ctrl_c_inside_a_statement_is_no_error(new_database, tmp_path, kind):
+    database = new_database(kind)
+    load(database, write(tmp_path / "a", plain_file(900)))
+    endless = "SELECT max(a.scale + b.scale + c.scale + d.scale) "
+    endless += "FROM parameters a, parameters b, parameters c, parameters d"
+    process = launch(database, "query", endless)
+    wait_until(lambda: psutil.Process(process.pid).cpu_times().user > 2.5)
+    process.send_signal(signal.SIGINT)
+    assert (process.communicate(timeout=60)[1].strip(), process.returncode) == ("", 130)
 
 
 def test_a_killed_worker_costs_no_file(incoming, sqlite_db, unbroken):
