@@ -79,7 +79,13 @@ class Database:
                     connection.exec_driver_sql("BEGIN")
                 elif not write and self.kind == "postgresql":  # the views are too long to be worth compiling
                     connection.exec_driver_sql("SET LOCAL jit = off")
-                yield connection
+                try:
+                    yield connection
+                except BaseException:
+                    if self.kind == "duckdb" and not connection.invalidated:
+                        # Its threads go on with a statement that Ctrl-C has left, and closing would wait for them.
+                        connection.connection.driver_connection.interrupt()  # type: ignore[union-attr]
+                    raise
         except Exception as error:
             if is_interruption(error):
                 raise KeyboardInterrupt from None

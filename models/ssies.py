@@ -1,6 +1,7 @@
 """DMSP SSIES: the views, and how its tables read as CEDAR codes."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import sqlalchemy as sa
 
@@ -67,6 +68,25 @@ def _drift_columns() -> Iterable[ViewColumn]:
     yield from shown("s", tables.drift, "housekeeping", "aperture_potential")
 
 
+def _telemetry_view() -> View:
+    """Of the frames of one second it shows the one that exports take: see `ssies_stored.merge_phase1`."""
+    words = [column.name for column in _values(tables.telemetry)]
+
+    def rank(frame: str, minute: str, record: str) -> str:
+        keys = [f"{minute}.origin", f"-{record}.n_rows", *(f"{frame}.{word}" for word in words), f"{frame}.record_id"]
+        return f"({', '.join(keys)})"
+
+    best_only = (
+        " JOIN record_entries r ON r.record_id = s.record_id WHERE NOT EXISTS ("
+        f"SELECT 1 FROM {tables.telemetry.name} o JOIN ssies_minutes om ON om.record_id = o.record_id "
+        "JOIN record_entries e ON e.record_id = o.record_id WHERE o.time = s.time AND o.record_id <> s.record_id "
+        f"AND om.satellite = m.satellite AND {rank('o', 'om', 'e')} < {rank('s', 'm', 'r')})"
+    )
+    view = _sensor_view("ssies_telemetry", "", tables.telemetry, *_values(tables.telemetry), joined=best_only)
+    described = "Raw Phase I telemetry: one row a satellite and second, however many files and tapes cover it."
+    return replace(view, description=described)
+
+
 _OF_ONE_FILE = ("record_id", "file_id", "product", "precedence", "word_form", "spare", "trailer")
 
 VIEWS = [
@@ -111,9 +131,7 @@ VIEWS = [
         *_values(tables.microprocessor),
         *(_raw(name, f"(s.{name} + 10) * 10") for name in ("plasma_potential", "plasma_potential_2")),
     ),
-    _sensor_view(
-        "ssies_telemetry", "Raw Phase I telemetry, one row a second.", tables.telemetry, *_values(tables.telemetry)
-    ),
+    _telemetry_view(),
 ]
 
 

@@ -121,7 +121,8 @@ def merge_phase1(connection: sa.Connection, minutes: Columns) -> Phase1Minutes:
     time, first = np.unique(minutes["time"][by_rank], return_index=True)
     owner, second = np.nonzero(found.present)
     slot = np.searchsorted(time, minutes["time"])[owner] * 60 + second
-    content = np.ascontiguousarray(found.counts, ">u2").view(f"S{2 * FRAME_WORDS}")[:, 0]
+    by_column = [WORD_OF[column.name] for column in tables.telemetry.c if column.name in WORD_OF]  # as the view sorts
+    content = np.ascontiguousarray(found.counts[:, by_column], ">u2").view(f"S{2 * FRAME_WORDS}")[:, 0]
     derived, n_seconds = minutes["origin"] != tables.ARCHIVE, found.present.sum(axis=1)
     keys = (-n_seconds[owner], derived[owner], slot)
     order = np.lexsort((content, *keys) if len(time) < len(found) else keys)

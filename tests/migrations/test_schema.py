@@ -43,7 +43,7 @@ PUBLIC = {
     "ssies_microprocessor": "satellite time ram_velocity oxygen_temperature oxygen_density",
     "ionograms": "id file_id satellite station time latitude longitude altitude_km n_lines n_ranges",
 }
-REMADE_AT_UPGRADE = ("0003", "7a7519f5027fd941")
+REMADE_AT_UPGRADE = ("0003", "8d47dd2e2ff11124")
 
 
 def test_a_new_database_has_the_public_names_and_the_code_tables(db):

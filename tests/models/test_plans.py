@@ -110,7 +110,15 @@ def test_conjunctions_and_plots_of_an_hour(day, statements, tmp_path):
         "SELECT avg(value) FROM measurements WHERE start_time >= '1989-03-13' AND start_time < '1989-03-14'",
         *(
             f"SELECT * FROM {name} WHERE time >= '1989-03-13' AND time < '1989-03-14'"
-            for name in ("plasma", "neutrals", "satellite_minutes", "ssies_drift", "ssies_rpa", "ionograms")
+            for name in (
+                "plasma",
+                "neutrals",
+                "satellite_minutes",
+                "ssies_drift",
+                "ssies_rpa",
+                "ssies_telemetry",
+                "ionograms",
+            )
         ),
     ],
 )

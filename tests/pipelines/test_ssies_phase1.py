@@ -202,7 +202,7 @@ def test_a_byte_of_more_than_six_bits_is_placed(bench):
     assert bench.rejection(data[:500] + b"\x80" + data[501:]).startswith("byte 500: expected a 6-bit character")
 
 
-def test_overlapping_files_merge_by_content(new_database, tmp_path):
+def test_overlapping_files_merge_by_content(new_database, engine, tmp_path):
     files = {
         "a.dat": packed(record([one([0, 1, 2]), one([5], IM=42, salt=9)])),
         "b.dat": characters(record([one([2, 3], salt=1), one([5], IM=42, salt=3)])),
@@ -211,11 +211,12 @@ def test_overlapping_files_merge_by_content(new_database, tmp_path):
     frames = [frame(0), frame(1), frame(2), frame(3, salt=1)]  # the fuller minute wins second 2
     expected = [one([9], IM=40), one([0, 1, 2, 3], frames=frames), one([5], IM=42, salt=3), one([9], IM=44)]
     for order in itertools.permutations(files):
-        bench = Bench(new_database(), tmp_path)
+        bench = Bench(new_database(engine), tmp_path)
         for name in order:
             bench.load(files[name], name)
         assert bench.export("ssies-phase1") == packed(record(expected[:3]), record(expected[3:]))
         assert telemetry(bench, "F8").counts.tolist() == [frame(9), *frames, frame(5, salt=3), frame(9)]
+        assert bench.column("scin_1", "ssies_telemetry ORDER BY time") == telemetry(bench, "F8").counts[:, 1].tolist()
     assert bench.report.notes == ["2 records were merged into others of the same minute"]
 
 

@@ -95,7 +95,8 @@ def test_the_account_of_the_tapes(day):
         "bad_ephemeris_time": 300,
         "unknown_satellite": 120,
     }
-    assert found["accepted"] + found["shifted"] == scalar(database, "SELECT count(*) FROM ssies_telemetry")
+    assert found["accepted"] + found["shifted"] == scalar(database, "SELECT count(*) FROM ssies_telemetry_frames")
+    assert scalar(database, "SELECT count(*) FROM ssies_telemetry WHERE satellite = 'F9'") == len(day[1])
     assert counts(database, "records")["not_on_tape"] == 1
 
 
