@@ -155,8 +155,7 @@ def _append_duckdb(driver: Any, table: sa.Table, target: str, columns: Columns) 
     import pyarrow as pa
 
     arrays = [_arrow_array(table.c[name].type, array) for name, array in columns.items()]
-    driver.register("ionodb_incoming", pa.Table.from_arrays(arrays, list(columns)))
-    try:
-        driver.execute(f"INSERT INTO {target} SELECT * FROM ionodb_incoming")
-    finally:
-        driver.unregister("ionodb_incoming")
+    # Not `register`: its view would keep every load's arrays in memory until the transaction ends.
+    incoming = driver.from_arrow(pa.Table.from_arrays(arrays, list(columns)))
+    in_order = (f'"{name}"' if name in columns else "NULL" for name in driver.table(table.name).columns)
+    incoming.project(", ".join(in_order)).insert_into(table.name)

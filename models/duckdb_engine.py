@@ -31,8 +31,10 @@ def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
     duckdb = import_extra("duckdb", "duckdb")
     import_extra("duckdb_sqlalchemy", "duckdb")
     config: dict[str, Any] = {"enable_external_access": False, "autoinstall_known_extensions": False}
-    if write:  # several threads would each begin row groups, and then copy them together: twice the work, and larger
-        config["threads"] = 1
+    if write:
+        # Several threads would each begin row groups, and then copy them together: twice the work, and larger.
+        # With no limit, it would keep all that it has written in memory.
+        config |= {"threads": 1, "memory_limit": "256MB"}
     engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"read_only": not write, "config": config})
 
     @sa.event.listens_for(engine, "do_connect")
