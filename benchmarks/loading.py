@@ -16,10 +16,11 @@ _TRIES = 2  # the faster counts, for us and for the bare insert alike
 
 
 def _save_rows(source: Path, folder: Path) -> Path:
-    """The rows that ingestion stores, in the order of their key, for the bare insert."""
-    ionodb("ingest", source, "--db", folder / "rows.sqlite")
+    """The rows that ingestion stores in an engine, in the order that suits it, for the bare insert."""
+    folder.mkdir()
+    ionodb("ingest", source, "--db", folder / f"rows.{folder.name}")
     names = record_values.c.keys()
-    with Database(folder / "rows.sqlite").connect() as connection:
+    with Database(folder / f"rows.{folder.name}").connect() as connection:
         arrays = read_numbers(connection, names, "record_values")
     for name, array, kind in zip(names, arrays, ("i8", "i4", "i4", "f8", "f8", "i1"), strict=True):
         np.save(folder / f"{name}.npy", array.astype(kind))
@@ -53,7 +54,16 @@ def _engine(name: str, create: Callable[[str], str], source: Path, rows: Path, n
     yield Result(f"{name}: size, all tables and indexes", size, "bytes a value", at_most=6 if is_duckdb else None)
     yield Result(f"{name}: memory of ingest", ours.peak_mb, "MB", at_most=600)
 
-    bare = _fastest(lambda number: baseline("bare_insert", rows, create(f"bare{number}"))).seconds
+    def load_bare(number: int) -> Run:
+        bare_targets.append(create(f"bare{number}"))
+        return baseline("bare_insert", rows, bare_targets[-1])
+
+    bare_targets: list[str] = []
+    bare = _fastest(load_bare).seconds
+    detail = f"{_stored_bytes(bare_targets[-1]) / n_values:.1f} bytes a value"
+    yield Result(
+        f"{name}: bare bulk insert of the values alone", n_values / bare / 1e6, "million values/s", detail=detail
+    )
     work, detail = f"{name}: ingest against a bare bulk insert", f"{took} against {bare:.2f} s"
     yield Result(work, ours.seconds / bare, "times its time", at_most=None if is_duckdb else 1.5, detail=detail)
     if not is_duckdb:
@@ -72,8 +82,9 @@ def _engine(name: str, create: Callable[[str], str], source: Path, rows: Path, n
 def run(folder: Path) -> Iterator[Result]:
     count, n_values = millstone.repeats_for(10_000_000)
     source = millstone.one_file(folder / "in.unb", count)
-    rows = _save_rows(source, folder)
+    rows = _save_rows(source, folder / "duckdb")
     yield from _engine("DuckDB", lambda name: str(folder / f"{name}.duckdb"), source, rows, n_values)
+    rows = _save_rows(source, folder / "sqlite")
     yield from _engine("SQLite", lambda name: str(folder / f"{name}.sqlite"), source, rows, n_values)
     with postgresql() as create:
         yield from _engine("PostgreSQL", create, source, rows, n_values)

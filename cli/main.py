@@ -1,5 +1,7 @@
 """The `ionodb` command. Each command imports what it needs when it runs, so that the others start quickly."""
 
+import atexit
+import gc
 import os
 import sys
 from typing import Annotated
@@ -40,6 +42,8 @@ def _options(
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads take a core from the workers
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
+    atexit.register(gc.freeze)  # or leaving would walk them all once more
     try:
         app()
     except IonodbError as error:

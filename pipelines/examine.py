@@ -14,7 +14,7 @@ from .detect import detect, is_archive
 from .discover import Candidate, signature, unreadable
 from .formats.contract import ReadOptions
 from .outcomes import Status
-from .tabulate import Summary, TableRows, tabulate
+from .tabulate import Summary, TableRows, interleaved, tabulate
 from .unpack import TooLargeForMemory, Unpacked, unpacked
 
 READER_FAULT = "a fault in ionodb's reader"
@@ -108,7 +108,8 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
         examined.summary = Summary(reader.name, reader.version, format_name)
         try:
             with file_faults():
-                yield from tabulate(source, reader, options, examined.summary, key_order)
+                tables = tabulate(source, reader, options, examined.summary, key_order)
+                yield from interleaved(tables) if key_order else tables
         except FormatError:
             check_unchanged(candidate)
             raise

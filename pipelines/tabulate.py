@@ -1,7 +1,7 @@
 """Turning a reader's items into rows of the tables. It needs no database, so workers do it."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..models.base import RECORDS_PER_FILE
-from ..models.columns import Columns, as_columns, row_count
+from ..models.columns import Columns, as_columns, concatenate, row_count
 from ..models.schema import metadata
 from ..parsers.errors import FormatError, unexpected
 from ..parsers.records import Quantity, RecordBlock
@@ -24,6 +24,7 @@ GroupKey = tuple[int, int, int, int]
 """Segment, KINST, KINDAT and layout."""
 
 _MOST_NOTES = 20
+_MOST_INTERLEAVED = 500_000  # rows
 _EARLIEST, _LATEST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-01-01", "us")
 
 
@@ -205,3 +206,28 @@ def tabulate(
     if damage:
         summary.salvaged = True
         summary.notes.insert(0, f"salvaged {summary.n_records:,} records before the damage: {damage}")
+
+
+def _merged(parts: list[Columns]) -> TableRows:
+    columns = concatenate(parts)
+    if len(parts) > 1:
+        order = np.argsort(columns["record_id"], kind="stable")
+        columns = {name: array[order] for name, array in columns.items()}
+    return "record_values", columns
+
+
+def interleaved(tables: Iterable[TableRows]) -> Iterator[TableRows]:
+    """Merges the values of blocks whose records alternate: a B-tree takes rows faster at its end, and packs them."""
+    held: list[Columns] = []
+    last_record = n_held = 0
+    for name, columns in tables:
+        if name != "record_values":
+            yield name, columns
+            continue
+        if held and (columns["record_id"][0] > last_record or n_held > _MOST_INTERLEAVED):
+            yield _merged(held)
+            held, n_held = [], 0
+        held.append(columns)
+        last_record, n_held = max(last_record, columns["record_id"][-1]), n_held + row_count(columns)
+    if held:
+        yield _merged(held)
