@@ -34,7 +34,7 @@ def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
     if write:
         # Several threads would each begin row groups, and then copy them together: twice the work, and larger.
         # With no limit, it would keep all that it has written in memory.
-        config |= {"threads": 1, "memory_limit": "256MB"}
+        config |= {"threads": 1, "memory_limit": "200MB"}
     engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"read_only": not write, "config": config})
 
     @sa.event.listens_for(engine, "do_connect")

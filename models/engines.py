@@ -119,7 +119,8 @@ class Database:
             address, uri=True, isolation_level=None, timeout=30, cached_statements=256, factory=_SqliteConnection
         )
         connection.execute("PRAGMA page_size = 16384")  # of a new database; a tenth faster to load than 4096
-        connection.execute("PRAGMA cache_size = -65536")
+        if write:  # for the indexes; reading passes each page once, and is quicker with the usual small cache
+            connection.execute("PRAGMA cache_size = -65536")
         connection.execute("PRAGMA synchronous = FULL")
         connection.execute("PRAGMA journal_size_limit = 67108864")
         return connection

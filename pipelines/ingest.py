@@ -36,7 +36,7 @@ Progress = Callable[[int, int], None]
 
 RETRY_DELAYS_S = (1, 2, 4, 8, 15)
 _BATCH_FILES = 400
-_BATCH_BYTES = 48 * 2**20
+_BATCH_BYTES = 32 * 2**20
 _BATCH_SECONDS = 5.0
 
 

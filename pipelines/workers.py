@@ -24,7 +24,7 @@ T = TypeVar("T")
 _Task = tuple[list[Candidate], Future[list[Examined | None]] | None]
 
 _MOST_TASKS = 40
-_WAITING_BYTES = 96 * 2**20
+_WAITING_BYTES = 64 * 2**20
 _TASK_FILES = 16
 _TASK_BYTES = 2**19
 _FILES_BEFORE_WORKERS = 4  # fewer are done before a worker would have started
