@@ -51,6 +51,7 @@ def demo(
         printable(f"Wrote {len(samples)} synthetic files to {folder / 'samples'}. Their numbers are made up."),
         flush=True,
     )
+    say("Some have faults on purpose, so expect a few warnings.")
     with flows():
         began = time.monotonic()
         report = run_ingest(database, [folder / "samples"], IngestOptions(), as_flow=True)
