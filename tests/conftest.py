@@ -85,3 +85,8 @@ def db(new_database, engine):
 def sqlite_db(new_database):
     """An empty database, for tests of what cannot depend on the engine."""
     return new_database("sqlite")
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Bytes may hold the time, as gzip's do, and parallel workers must agree on the tests' names."""
+    return argname if isinstance(val, bytes | bytearray) else None
