@@ -3,23 +3,31 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 FOLDERS := cli config migrations models parsers pipelines
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
-PYTEST_FLAGS ?= -n 2 --dist loadfile
+# A third worker uses the time that the others spend waiting for servers.
+PYTEST_FLAGS ?= -n 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install dev demo test lint bench soak interop docs
 
 install: $(VENV)/.installed
 dev: $(VENV)/.developing
 
+# aacgmv2 has no wheel, so pip compiles it. Without this check a missing compiler ends in pages of pip's output.
+NEEDS_COMPILER = $(BIN)/python -c "import aacgmv2" 2>/dev/null || command -v $(firstword $(CC)) >/dev/null || { \
+	echo "No C compiler ($(CC)) was found, and one is needed to build aacgmv2." >&2; \
+	echo "On Debian or Ubuntu: apt-get install gcc python3-dev. On macOS: xcode-select --install." >&2; exit 1; }
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	@$(NEEDS_COMPILER)
 	@echo "Installing ionodb into $(VENV); the first time takes a minute or two."
 	$(PIP) --editable .
 	@$(BIN)/python -m compileall -q api $(FOLDERS)
 	@touch $@
 
 $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
+	@$(NEEDS_COMPILER)
 	$(PIP) --editable ".[dev]"
 	@$(BIN)/python -m compileall -q api $(FOLDERS)
 	@touch $@ $(VENV)/.installed

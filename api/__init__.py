@@ -9,8 +9,8 @@ from .config.errors import IonodbError, TransientError, UsageError
 
 if TYPE_CHECKING:
     from .archive import Archive, RejectedFileWarning, Where
-    from .parsers.errors import FormatError
-    from .pipelines.selection import EmptySelection
+    from .parsers.core.errors import FormatError
+    from .pipelines.selection.selected import EmptySelection
 
 __version__ = VERSION
 __all__ = [
@@ -29,7 +29,7 @@ __all__ = [
 _LAZY = {
     "Archive": ".archive",
     "EmptySelection": ".pipelines.selection",
-    "FormatError": ".parsers.errors",
+    "FormatError": ".parsers.core.errors",
     "RejectedFileWarning": ".archive",
     "Where": ".archive",
 }

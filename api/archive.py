@@ -19,19 +19,20 @@ from .config.settings import load_settings
 from .frames import bound_value, to_frame
 from .models.engines import Database
 from .models.queries import run_query
-from .pipelines import eiscat_arrays
-from .pipelines.conjunctions import COLUMNS, Search, find_conjunctions
-from .pipelines.database import reading
-from .pipelines.dates import Moment, as_utc
-from .pipelines.export import export
-from .pipelines.exports.job import ExportReport
+from .pipelines.conjunctions.search import COLUMNS, Search, find_conjunctions
+from .pipelines.export.job import ExportReport
+from .pipelines.export.run import export
 from .pipelines.formats.contract import ReadOptions
-from .pipelines.ingest import IngestOptions, ingest
-from .pipelines.ionogram_arrays import IonogramArrays, read_ionogram
-from .pipelines.outcomes import IngestReport
-from .pipelines.refresh import RefreshReport, refresh
-from .pipelines.selection import Selected, Selection, find_sources
-from .pipelines.ssies_arrays import Telemetry, read_telemetry
+from .pipelines.formats.eiscat.arrays import EiscatFile
+from .pipelines.formats.isis.arrays import IonogramArrays, read_ionogram
+from .pipelines.formats.ssies.arrays import Telemetry, read_telemetry
+from .pipelines.ingest.run import IngestOptions, ingest
+from .pipelines.maintain.refresh import RefreshReport, refresh
+from .pipelines.selection.dates import Moment, as_utc
+from .pipelines.selection.selected import Selected, Selection, find_sources
+from .pipelines.sources.outcomes import IngestReport
+from .pipelines.sources.reopen import open_source
+from .pipelines.store.database import reading
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -161,7 +162,7 @@ class Archive:
 
         `attrs` has the units, descriptions and source files. Raises EmptySelection if nothing matches.
         """
-        from .pipelines.exports.flat import flat_frame
+        from .pipelines.export.tables.flat import flat_frame
 
         selection = _selection(where)
         with reading(self._database) as connection:
@@ -226,17 +227,20 @@ class Archive:
         with reading(self._database) as connection:
             return read_telemetry(connection, satellite, _time(start), _time(end))
 
+    def _eiscat_file(self, connection: sa.Connection, file: int | FilePath) -> EiscatFile:
+        return EiscatFile(connection, _file_id(connection, file), self._settings.limits, open_source)
+
     def dump_data(self, file: int | FilePath) -> NDArray[np.complexfloating[Any, Any]]:
         """An EISCAT dump's correlator data, d_data. The file is given by its `files.id`, name or path."""
         with reading(self._database) as connection:
-            return eiscat_arrays.dump_data(connection, _file_id(connection, file), self._settings)
+            return self._eiscat_file(connection, file).samples("d_data")
 
     def dump_raw(self, file: int | FilePath) -> NDArray[np.complexfloating[Any, Any]]:
         """An EISCAT dump's raw samples, d_raw."""
         with reading(self._database) as connection:
-            return eiscat_arrays.dump_raw(connection, _file_id(connection, file), self._settings)
+            return self._eiscat_file(connection, file).samples("d_raw")
 
     def variables(self, file: int | FilePath) -> Mapping[str, NDArray[Any] | str]:
         """The variables of an EISCAT result or dump that no column holds whole, by name."""
         with reading(self._database) as connection:
-            return eiscat_arrays.file_variables(connection, _file_id(connection, file), self._settings)
+            return self._eiscat_file(connection, file).variables()

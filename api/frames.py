@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .config.errors import UsageError
-from .pipelines.dates import as_utc
+from .pipelines.selection.dates import as_utc
 
 if TYPE_CHECKING:
     import pandas as pd

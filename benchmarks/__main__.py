@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from ionodb.pipelines.ingest import default_workers
+from ionodb.pipelines.ingest.run import default_workers
 
 from .harness import Result
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ionodb.models.bulk import insert_columns
-from ionodb.models.core import record_values
 from ionodb.models.engines import Database, transaction
+from ionodb.models.tables.core import record_values
 
 
 def main(rows: Path, target: str) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 from benchmarks.harness import Result, best_seconds, real_data
 from ionodb.parsers.cedar.assemble import Run
 from ionodb.parsers.cedar.writers import WRITERS
-from ionodb.parsers.content import Content
-from ionodb.pipelines.formats.cedar import FORMAT
+from ionodb.parsers.core.content import Content
+from ionodb.pipelines.formats.cedar.reader import FORMAT
 from ionodb.pipelines.formats.contract import Item, ReadOptions, Records
 
 _WORDS = 20_000_000

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ionodb.models.core import record_values
 from ionodb.models.engines import Database
 from ionodb.models.reading import read_numbers
+from ionodb.models.tables.core import record_values
 
 from . import millstone
 from .harness import Result, Run, baseline, ionodb, postgresql

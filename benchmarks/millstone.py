@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ionodb.pipelines.inspection import inspect_file
+from ionodb.pipelines.ingest.inspection import inspect_file
 
 from .harness import real_data
 

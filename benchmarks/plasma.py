@@ -20,10 +20,10 @@ from ionodb.models.base import RECORDS_PER_FILE, UtcTime
 from ionodb.models.bulk import insert_columns
 from ionodb.models.columns import as_columns
 from ionodb.models.engines import Database, transaction
-from ionodb.models.quantities import plasma
-from ionodb.parsers.records import Quantity, RecordBlock
-from ionodb.pipelines.database import reading, writing
+from ionodb.models.tables.quantities import plasma
+from ionodb.parsers.core.records import Quantity, RecordBlock
 from ionodb.pipelines.derive.rows import derived_rows
+from ionodb.pipelines.store.database import reading, writing
 
 RADARS = (10, 20, 31, 61, 72, 80, 95)
 DAYS, RECORDS_A_DAY, GATES = 25, 1440, 40
@@ -54,9 +54,9 @@ def _fill(target: str) -> int:
     with writing(Database(target)) as connection:
         for _, blocks in groupby(_days(), lambda block: block.kinst):
             with transaction(connection):
-                for rows in chain.from_iterable(map(derived_rows, blocks)):
-                    file_ids = rows.columns["record_id"] // RECORDS_PER_FILE
-                    insert_columns(connection, plasma, as_columns(plasma, {**rows.columns, "file_id": file_ids}))
+                for _, columns in chain.from_iterable(map(derived_rows, blocks)):
+                    file_ids = columns["record_id"] // RECORDS_PER_FILE
+                    insert_columns(connection, plasma, as_columns(plasma, {**columns, "file_id": file_ids}))
                     written += len(file_ids)
     return written
 

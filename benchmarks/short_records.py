@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from ionodb.pipelines.inspection import inspect_file
+from ionodb.pipelines.ingest.inspection import inspect_file
 
 from .harness import Result, ionodb, real_data
 

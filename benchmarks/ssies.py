@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ionodb.parsers.ssies.phase2 import read_phase2, write_phase2
-from ionodb.pipelines.samples.ssies import phase2_minutes
+from ionodb.pipelines.formats.ssies.samples import phase2_minutes
 
 from .harness import Result, best_seconds, ionodb
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ionodb.config.calibration import EXAMPLE
-from ionodb.pipelines.samples.tapes import backward, pack_tape, playback
+from ionodb.config.ssies_calibration import EXAMPLE
+from ionodb.pipelines.formats.ssies.tapes.samples import backward, pack_tape, playback
 
 from .harness import Result, ionodb
 

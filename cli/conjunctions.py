@@ -71,9 +71,9 @@ def conjunctions(
 
     One row for each pass and instrument: the closest approach, and the values on both sides.
     """
-    from ..pipelines.conjunctions import COLUMNS, Search, find_conjunctions
-    from ..pipelines.database import reading
-    from ..pipelines.dates import parse_time
+    from ..pipelines.conjunctions.search import COLUMNS, Search, find_conjunctions
+    from ..pipelines.selection.dates import parse_time
+    from ..pipelines.store.database import reading
 
     database, _ = options.locate(db, config)
     first, last = (None if text is None else parse_time(text) for text in (start, end))

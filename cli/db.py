@@ -13,7 +13,7 @@ commands.add_typer(_group, name="db")
 @_group.command()
 def upgrade(db: Db = None, config: Config = None) -> None:
     """Create the schema, or bring an older one up to date."""
-    from ..pipelines.database import upgrade_database
+    from ..pipelines.store.database import upgrade_database
 
     database, _ = locate(db, config)
     before, after = upgrade_database(database)

@@ -36,14 +36,14 @@ def demo(
     ] = None,
 ) -> None:
     """Load, query and export a day of synthetic files."""
-    from ..config.calibration import EXAMPLE
+    from ..config.ssies_calibration import EXAMPLE
     from ..models.engines import Database
     from ..models.queries import run_query
-    from ..pipelines.database import reading
-    from ..pipelines.ingest import IngestOptions
-    from ..pipelines.samples.day import write_day
-    from ..pipelines.selection import Selection
-    from ..pipelines.tapes.phase2 import Reduction, read_calibration
+    from ..pipelines.formats.samples import write_day
+    from ..pipelines.ingest.run import IngestOptions
+    from ..pipelines.reduce.run import Reduction, read_calibration
+    from ..pipelines.selection.selected import Selection
+    from ..pipelines.store.database import reading
 
     database = Database(db or folder / "demo.sqlite")
     samples = write_day(folder / "samples")

@@ -11,7 +11,8 @@ from .output import counted, print_json, printable, say
 from .running import run_export
 
 if TYPE_CHECKING:
-    from ..pipelines.exports.job import ExportReport
+    from ..pipelines.export.job import ExportReport
+    from ..pipelines.selection import Selection
 
 commands = typer.Typer()
 _FORMAT_HELP = (
@@ -33,19 +34,13 @@ def show_report(report: "ExportReport", as_json: bool = False) -> None:
 
 
 @commands.command()
+@options.selects()
 def export(
     out: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write.")],
+    selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
     format_name: Annotated[str | None, typer.Option("--format", metavar="NAME", help=_FORMAT_HELP)] = None,
-    sources: options.Sources = None,
-    experiments: options.Experiments = None,
-    instruments: options.Instruments = None,
-    kindats: options.Kindats = None,
-    start: options.Start = None,
-    end: options.End = None,
-    parameters: options.Parameters = None,
-    filters: options.Filters = None,
     no_headers: Annotated[bool, typer.Option("--no-headers", help="Data records only.")] = False,
     scan_lines: Annotated[bool, typer.Option("--scan-lines", help="Of ionograms, the scan lines too.")] = False,
     overwrite: options.Overwrite = False,
@@ -59,7 +54,6 @@ def export(
     database, settings = options.locate(db, config)
     if scan_lines:
         settings = replace(settings, ionograms=replace(settings.ionograms, export_scan_lines=True))
-    selection = options.make_selection(sources, experiments, instruments, kindats, start, end, parameters, filters)
     report = run_export(
         database,
         out,

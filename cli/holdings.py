@@ -14,8 +14,8 @@ _FILE_COLUMNS = ("id", "name", "format", "status", "n_records", "start_time", "e
 @commands.command()
 def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Show the last run, the data of each instrument, and rejected files."""
-    from ..pipelines import holdings
-    from ..pipelines.database import reading
+    from ..pipelines.store import holdings
+    from ..pipelines.store.database import reading
 
     database = locate_or_create(db, config)
     with reading(database) as connection:
@@ -48,8 +48,8 @@ def list_(
     as_json: AsJson = False,
 ) -> None:
     """List experiments, files, instruments or parameters."""
-    from ..pipelines.database import reading
-    from ..pipelines.holdings import check_listing, listing
+    from ..pipelines.store.database import reading
+    from ..pipelines.store.holdings import check_listing, listing
 
     check_listing(what)
     with reading(locate_or_create(db, config)) as connection:

@@ -11,7 +11,7 @@ from .output import counted, print_json, say
 from .running import run_ingest
 
 if TYPE_CHECKING:
-    from ..pipelines.outcomes import IngestReport
+    from ..pipelines.sources.outcomes import IngestReport
 
 commands = typer.Typer()
 _MOST_WARNINGS = 20
@@ -56,7 +56,7 @@ def ingest(
 ) -> None:
     """Load files, folders, and tar or zip archives."""
     from ..pipelines.formats.contract import ReadOptions
-    from ..pipelines.ingest import IngestOptions, default_workers
+    from ..pipelines.ingest.run import IngestOptions, default_workers
 
     began = time.monotonic()
     database, settings = locate(db, config)

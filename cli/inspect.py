@@ -56,8 +56,8 @@ def inspect(
     """Say what a file is and holds, with no database."""
     from ..config.settings import load_settings
     from ..pipelines.formats.contract import ReadOptions
-    from ..pipelines.ingest import IngestOptions
-    from ..pipelines.inspection import inspect_file
+    from ..pipelines.ingest.inspection import inspect_file
+    from ..pipelines.ingest.run import IngestOptions
 
     checked = IngestOptions(ReadOptions(load_settings(config), format_name, code_table, salvage))
     found = inspect_file(file, checked.read, records=records)

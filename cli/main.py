@@ -10,7 +10,7 @@ import typer
 
 from ..config import VERSION
 from ..config.errors import IonodbError, UsageError
-from . import care, conjunctions, db, demo, export, holdings, ingest, inspect, plot, query, refresh, serve, ssies
+from . import conjunctions, db, demo, export, holdings, ingest, inspect, maintain, plot, query, refresh, serve, ssies
 from .output import say
 
 app = typer.Typer(
@@ -21,7 +21,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _module in (ingest, inspect, query, holdings, export, conjunctions, plot, serve, care, refresh, ssies, db, demo):
+for _module in (
+    ingest,
+    inspect,
+    query,
+    holdings,
+    export,
+    conjunctions,
+    plot,
+    serve,
+    maintain,
+    refresh,
+    ssies,
+    db,
+    demo,
+):
     app.add_typer(_module.commands)
 
 

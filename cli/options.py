@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from inspect import Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,7 +13,7 @@ from .output import say
 if TYPE_CHECKING:
     from ..config.settings import Settings
     from ..models.engines import Database
-    from ..pipelines.selection import Selection
+    from ..pipelines.selection.selected import Selection
 
 Db = Annotated[
     str | None,
@@ -68,7 +69,7 @@ def locate(db: str | None, config: Path | None) -> tuple["Database", "Settings"]
 
 def locate_or_create(db: str | None, config: Path | None) -> "Database":
     """Says when it creates one, or a mistyped path would pass for an archive with nothing in it."""
-    from ..pipelines.database import exists, upgrade_database
+    from ..pipelines.store.database import exists, upgrade_database
 
     database, _ = locate(db, config)
     if not exists(database):
@@ -82,18 +83,18 @@ def listed(values: Iterable[str] | None) -> tuple[str, ...]:
     return tuple(part.strip() for value in values or () for part in value.split(",") if part.strip())
 
 
-def make_selection(
-    sources: list[str] | None = None,
-    experiments: list[str] | None = None,
-    instruments: list[str] | None = None,
-    kindats: list[str] | None = None,
-    start: str | None = None,
-    end: str | None = None,
-    parameters: list[str] | None = None,
-    filters: list[str] | None = None,
+def _selection(
+    sources: Sources = None,
+    experiments: Experiments = None,
+    instruments: Instruments = None,
+    kindats: Kindats = None,
+    start: Start = None,
+    end: End = None,
+    parameters: Parameters = None,
+    filters: Filters = None,
 ) -> "Selection":
-    from ..pipelines.dates import parse_time
-    from ..pipelines.selection import Selection
+    from ..pipelines.selection.dates import parse_time
+    from ..pipelines.selection.selected import Selection
 
     try:
         kinds = tuple(int(kindat) for kindat in listed(kindats))
@@ -109,3 +110,22 @@ def make_selection(
         listed(parameters),
         tuple(filters or ()),
     )
+
+
+def selects(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Gives a command the options that select, but for those named. It receives them as its `selection`."""
+    offered = [option for option in signature(_selection).parameters.values() if option.name not in left_out]
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        def run(**given: Any) -> None:
+            selection = _selection(**{option.name: given.pop(option.name) for option in offered})
+            command(selection=selection, **given)
+
+        own = signature(command).parameters.values()
+        shown = [option for entry in own for option in (offered if entry.name == "selection" else [entry])]
+        run.__name__, run.__doc__ = command.__name__, command.__doc__
+        run.__annotations__ = {option.name: option.annotation for option in shown}
+        run.__signature__ = Signature([o.replace(kind=o.KEYWORD_ONLY) for o in shown])  # type: ignore[attr-defined]
+        return run
+
+    return decorate

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,7 +14,7 @@ from .output import printable, say
 
 if TYPE_CHECKING:
     from ..pipelines.plots.canvas import Plot, Range
-    from ..pipelines.selection import Selection
+    from ..pipelines.selection.selected import Selection
 
 commands = typer.Typer()
 _plot = typer.Typer(help="Draw a selection, as PNG or PDF.", no_args_is_help=True)
@@ -64,17 +65,12 @@ def _write(
 
 
 @_plot.command()
+@options.selects("parameters")
 def profiles(
     out: Out,
+    selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
-    sources: options.Sources = None,
-    experiments: options.Experiments = None,
-    instruments: options.Instruments = None,
-    kindats: options.Kindats = None,
-    start: options.Start = None,
-    end: options.End = None,
-    filters: options.Filters = None,
     altitude: Altitude = None,
     limits: Limits = None,
     all_qualities: AllQualities = False,
@@ -86,25 +82,19 @@ def profiles(
     """
     from ..pipelines.plots.profiles import plot_profiles
 
-    selection = options.make_selection(sources, experiments, instruments, kindats, start, end, None, filters)
     heights = None if altitude is None else _range(altitude, "--altitude", "100:500")
     choices = {"altitude": heights, "limits": _limits(limits), "all_qualities": all_qualities}
     _write(db, config, out, overwrite, plot_profiles, selection, **choices)
 
 
 @_plot.command()
+@options.selects("parameters")
 def series(
     out: Out,
     parameters: Annotated[list[str], typer.Option("--parameters", metavar="A,B", help="Mnemonics or codes to draw.")],
+    selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
-    sources: options.Sources = None,
-    experiments: options.Experiments = None,
-    instruments: options.Instruments = None,
-    kindats: options.Kindats = None,
-    start: options.Start = None,
-    end: options.End = None,
-    filters: options.Filters = None,
     altitude: Altitude = None,
     limits: Limits = None,
     all_qualities: AllQualities = False,
@@ -115,37 +105,34 @@ def series(
 
     if altitude is not None:
         _range(altitude, "--altitude", "290:310")
-        filters = [*(filters or ()), f"gdalt={altitude}"]
-    selection = options.make_selection(sources, experiments, instruments, kindats, start, end, parameters, filters)
+        selection = replace(selection, filters=(*selection.filters, f"gdalt={altitude}"))
+    selection = replace(selection, parameters=options.listed(parameters))
     _write(db, config, out, overwrite, plot_series, selection, limits=_limits(limits), all_qualities=all_qualities)
 
 
 @_plot.command()
+@options.selects("instruments", "parameters")
 def ionogram(
     out: Out,
+    selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
     ionogram_id: Annotated[int | None, typer.Option("--id", metavar="N", help="Its id in `ionograms`.")] = None,
-    sources: options.Sources = None,
-    experiments: options.Experiments = None,
-    kindats: options.Kindats = None,
-    start: options.Start = None,
-    end: options.End = None,
-    filters: options.Filters = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """One topside ionogram: by its id, or the earliest selected."""
     from ..pipelines.plots.ionogram import plot_ionogram
 
-    if ionogram_id is not None and any((sources, experiments, kindats, start, end, filters)):
+    if ionogram_id is not None and any(vars(selection).values()):
         raise UsageError("--id names one ionogram; give it without the options that select")
-    selection = options.make_selection(sources, experiments, None, kindats, start, end, None, filters)
     _write(db, config, out, overwrite, plot_ionogram, selection, ionogram_id=ionogram_id)
 
 
 @_plot.command()
+@options.selects("instruments", "kindats", "parameters", "filters")
 def ssies(
     out: Out,
+    selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
     satellite: Annotated[
@@ -157,35 +144,25 @@ def ssies(
             "--survey", metavar="A,B", help="drifts, density, langmuir, potentials, microprocessor, rpa. Else all."
         ),
     ] = None,
-    sources: options.Sources = None,
-    experiments: options.Experiments = None,
-    start: options.Start = None,
-    end: options.End = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Survey plots of one DMSP satellite's SSIES data."""
     from ..pipelines.plots.ssies import plot_ssies
 
-    selection = options.make_selection(sources, experiments, start=start, end=end)
     chosen = [name.lower() for name in options.listed(surveys)]
     _write(db, config, out, overwrite, plot_ssies, selection, satellite=satellite, surveys=chosen)
 
 
 @_plot.command()
+@options.selects("parameters", "filters")
 def coverage(
     out: Out,
+    selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
-    sources: options.Sources = None,
-    experiments: options.Experiments = None,
-    instruments: options.Instruments = None,
-    kindats: options.Kindats = None,
-    start: options.Start = None,
-    end: options.End = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """A timeline of when each instrument has data."""
     from ..pipelines.plots.coverage import plot_coverage
 
-    selection = options.make_selection(sources, experiments, instruments, kindats, start, end)
     _write(db, config, out, overwrite, plot_coverage, selection)

@@ -28,7 +28,7 @@ def query(
 ) -> None:
     """Run read-only SQL."""
     from ..models.queries import run_query
-    from ..pipelines.database import reading
+    from ..pipelines.store.database import reading
 
     database = locate_or_create(db, config)
     sql = sys.stdin.read().removeprefix("\ufeff") if sql == "-" else sql

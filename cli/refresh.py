@@ -23,7 +23,7 @@ def refresh(
     as_json: AsJson = False,
 ) -> None:
     """Rebuild `plasma` and `neutrals` after values were corrected by UPDATE."""
-    from ..pipelines.refresh import refresh as rebuild
+    from ..pipelines.maintain.refresh import refresh as rebuild
 
     database, _ = locate(db, config)
     report = rebuild(database, sources or (), dry_run=dry_run)

@@ -39,7 +39,7 @@ def _distinct(names: Sequence[str]) -> list[str]:
 
 
 def write_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: RowFormat, stream: IO[str]) -> None:
-    from ..pipelines.spreadsheet import as_inert_text
+    from ..pipelines.export.spreadsheet import as_inert_text
 
     if form is RowFormat.TABLE:
         write_table(names, rows, stream)
@@ -66,7 +66,7 @@ def format_for(output: Path | None) -> RowFormat:
 @contextmanager
 def destination(output: Path | None, overwrite: bool, database: "Database") -> Iterator[IO[str]]:
     """Standard output, or a file that appears only if all went well."""
-    from ..pipelines.outputs import Outputs
+    from ..pipelines.store.outputs import Outputs
 
     if output is None:
         yield sys.stdout

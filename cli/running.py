@@ -9,10 +9,10 @@ from .progress import progress_bar, spinner
 
 if TYPE_CHECKING:
     from ..models.engines import Database
-    from ..pipelines.exports.job import ExportReport
-    from ..pipelines.ingest import IngestOptions
-    from ..pipelines.outcomes import IngestReport
-    from ..pipelines.selection import Selection
+    from ..pipelines.export.job import ExportReport
+    from ..pipelines.ingest.run import IngestOptions
+    from ..pipelines.selection.selected import Selection
+    from ..pipelines.sources.outcomes import IngestReport
 
 
 def wants_flow(as_flow: bool) -> bool:
@@ -37,7 +37,7 @@ def run_ingest(database: "Database", paths: list[Path], options: "IngestOptions"
     settings = options.read.settings
     check_cluster(database, settings)
     if not wants_flow(as_flow or bool(settings.cluster.address and not options.dry_run)):
-        from ..pipelines.ingest import ingest
+        from ..pipelines.ingest.run import ingest
 
         with progress_bar("Reading") as progress:
             return ingest(database, paths, options, progress)
@@ -53,7 +53,7 @@ def run_export(
     database: "Database", out: Path, selection: "Selection", as_flow: bool, **options: Any
 ) -> "ExportReport":
     if not wants_flow(as_flow):
-        from ..pipelines.export import export
+        from ..pipelines.export.run import export
 
         return export(database, out, selection, **options)
     with flows():

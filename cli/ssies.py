@@ -14,7 +14,7 @@ from .running import flows, wants_flow
 
 if TYPE_CHECKING:
     from ..models.engines import Database
-    from ..pipelines.tapes.phase2 import Reduction, ReductionReport
+    from ..pipelines.reduce.run import Reduction, ReductionReport
 
 commands = typer.Typer()
 _ssies = typer.Typer(help="DMSP SSIES telemetry: the account of tapes, raw channels, reductions.", no_args_is_help=True)
@@ -24,13 +24,13 @@ Satellite = Annotated[str | None, typer.Option("--satellite", metavar="NAME", he
 
 
 def _times(*typed: str | None) -> list[datetime | None]:
-    from ..pipelines.dates import parse_time
+    from ..pipelines.selection.dates import parse_time
 
     return [None if text is None else parse_time(text) for text in typed]
 
 
 def run_reduction(database: "Database", reduction: "Reduction", as_flow: bool) -> "ReductionReport":
-    from ..pipelines.tapes.phase2 import reduce_telemetry
+    from ..pipelines.reduce.run import reduce_telemetry
 
     if not wants_flow(as_flow):
         with spinner("Reducing"):
@@ -61,7 +61,7 @@ def reduce(
 
     The satellite is the calibration's. The results take the place of earlier ones for the same seconds.
     """
-    from ..pipelines.tapes.phase2 import Reduction, read_calibration
+    from ..pipelines.reduce.run import Reduction, read_calibration
 
     constants = read_calibration(calibration, satellite)
     database, settings = options.locate(db, config)
@@ -91,7 +91,7 @@ def dump(
     as_json: options.AsJson = False,
 ) -> None:
     """Write the raw channels as CSV, one row a second. It needs no calibration."""
-    from ..pipelines.tapes.dump import dump_channels
+    from ..pipelines.reduce.dump import dump_channels
 
     database, settings = options.locate(db, config)
     first, last = _times(start, end)
@@ -112,7 +112,7 @@ def tapes(
     as_json: options.AsJson = False,
 ) -> None:
     """Show how many playbacks and seconds of each agency tape were accepted and rejected, by reason."""
-    from ..pipelines.tapes.listing import playback_list, tape_counts
+    from ..pipelines.reduce.listing import playback_list, tape_counts
 
     rows = (playback_list if playbacks else tape_counts)(options.locate(db, config)[0], sources or ())
     if as_json:
@@ -124,6 +124,6 @@ def tapes(
 @_ssies.command("example-calibration")
 def example_calibration() -> None:
     """Print a FICTITIOUS calibration, as a template for a real one."""
-    from ..config.calibration import EXAMPLE
+    from ..config.ssies_calibration import EXAMPLE
 
     print(EXAMPLE.read_text(encoding="utf-8"), end="")

@@ -89,7 +89,7 @@ class Database:
         except Exception as error:
             if is_interruption(error):
                 raise KeyboardInterrupt from None
-            if explained := explain(error, self):
+            if explained := explain(error, str(self)):
                 raise explained from None
             raise
         finally:

@@ -1,25 +1,20 @@
-"""Errors of the database drivers, put into our words and sorted into passing and lasting."""
-
-from typing import TYPE_CHECKING
+"""Errors of the database drivers, put into our words and sorted into transient and lasting."""
 
 import sqlalchemy as sa
 
 from ..config.errors import IonodbError, TransientError
 
-if TYPE_CHECKING:
-    from .engines import Database
-
 _DRIVERS = ("sqlite3", "psycopg", "duckdb", "_duckdb")
 # Lost connection, rolled-back transaction, too many connections, server shutting down or starting.
-_PASSING_STATES = ("08", "40", "53300", "57P")
+_TRANSIENT_STATES = ("08", "40", "53300", "57P")
 _LASTING_REFUSALS = ("authentication failed", "does not exist", "no password supplied", "pg_hba.conf")
 _FULL_DISK = ("disk is full", "No space left", "File too large", "quota exceeded")
 
 
-def _is_passing(cause: BaseException, text: str) -> bool:
+def _is_transient(cause: BaseException, text: str) -> bool:
     if type(cause).__module__.startswith("psycopg"):
         if state := getattr(cause, "sqlstate", None):
-            return bool(state.startswith(_PASSING_STATES))
+            return bool(state.startswith(_TRANSIENT_STATES))
         lost = type(cause).__name__ in ("OperationalError", "ConnectionTimeout")
         return lost and not any(refusal in text for refusal in _LASTING_REFUSALS)
     return "database is locked" in text
@@ -36,7 +31,7 @@ def is_about_the_rows(error: BaseException) -> bool:
     return bool(names & {"IntegrityError", "DataError", "OverflowError", "ProgramLimitExceeded"})
 
 
-def explain(error: BaseException, database: "Database") -> IonodbError | None:
+def explain(error: BaseException, database: str) -> IonodbError | None:
     """Our error for a driver's, or None if it is not a driver's."""
     cause = error.orig if isinstance(error, sa.exc.DBAPIError) and error.orig else error
     if type(cause).__module__.split(".")[0] not in _DRIVERS:
@@ -48,4 +43,4 @@ def explain(error: BaseException, database: "Database") -> IonodbError | None:
         return IonodbError(f"{database}: {text}. Is the disk full or failing? What was loaded before is safe")
     if "not a database" in text or "not a valid DuckDB database" in text:
         return IonodbError(f"{database} is not an ionodb database, and was left untouched. Give another --db")
-    return (TransientError if _is_passing(cause, text) else IonodbError)(f"{database}: {text}")
+    return (TransientError if _is_transient(cause, text) else IonodbError)(f"{database}: {text}")

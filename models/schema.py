@@ -1,12 +1,14 @@
 """The whole schema: every family's tables, and the views over them."""
 
-from . import cedar, core, eiscat, ionograms, madrigal, quantities, ssies, tapes
 from .base import View, metadata
-from .measurements import measurements_view
+from .tables import cedar, core, eiscat, isis, madrigal, quantities
+from .tables.measurements import measurements_view
+from .tables.ssies import tapes
+from .tables.ssies import views as ssies
 
 __all__ = ["VIEWS", "metadata"]
 
-_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, ionograms, quantities)
+_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, isis, quantities)
 
 VIEWS: list[View] = [
     *core.VIEWS,

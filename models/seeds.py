@@ -6,9 +6,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from ..config.codes import CODE_TABLES, code_table, instruments
-from . import core
 from .bulk import insert_rows
 from .schema import VIEWS
+from .tables import core
 
 
 def as_row(entry: Any) -> dict[str, Any]:

@@ -2,20 +2,33 @@
 
 import itertools
 import os
+import shutil
 import tempfile
+from functools import cache
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from ionodb.models.engines import Database
-from tests.helpers import ENGINES
+from ionodb.pipelines.formats.samples import write_day
+from ionodb.pipelines.store.database import upgrade_database
+from tests.support.helpers import ENGINES, load
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
 _numbers = itertools.count()
+# These start first, so that no worker is left alone with one at the end.
+SLOW_FILES = (
+    "test_serve.py",
+    "test_processes.py",
+    "test_releases.py",
+    "test_packaging.py",
+    "test_cluster.py",
+    "test_mutation.py",
+)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -54,20 +67,58 @@ def postgres():
 
 
 @pytest.fixture(scope="session")
-def new_database(request, tmp_path_factory):
-    """Makes a database of an engine. Its schema is built by the migrations, at first use."""
+def absent_database(request, tmp_path_factory):
+    """Names a database of an engine. It has no schema, unless it is the copy of another."""
 
-    def make(engine="sqlite"):
+    def make(engine="sqlite", copy_of=None):
         if engine != "postgresql":
-            return Database(tmp_path_factory.mktemp("db") / f"test.{engine}")
+            path = tmp_path_factory.mktemp("db") / f"test.{engine}"
+            return Database(shutil.copy(copy_of.path, path) if copy_of else path)
         import psycopg
 
         server, name = request.getfixturevalue("postgres"), f"test{next(_numbers)}"
         with psycopg.connect(server.get_uri(), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} TEMPLATE {copy_of.url.database if copy_of else 'template1'}")
         return Database(server.get_uri(name))
 
     return make
+
+
+@pytest.fixture(scope="session")
+def new_database(absent_database):
+    """Makes an empty database of an engine. The migrations build one, and the others are its copies."""
+
+    @cache
+    def template(engine):
+        upgrade_database(database := absent_database(engine))
+        return database
+
+    return lambda engine="sqlite": absent_database(engine, template(engine))
+
+
+@pytest.fixture(scope="session")
+def day_folder(tmp_path_factory):
+    """The synthetic day's files. Tests only read them."""
+    folder = tmp_path_factory.mktemp("day") / "samples"
+    write_day(folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def day_files(day_folder):
+    return sorted(path for path in day_folder.rglob("*") if path.is_file() and path.name != "README.txt")
+
+
+@pytest.fixture(scope="session")
+def new_day(absent_database, new_database, day_folder):
+    """Makes a database of an engine that holds the synthetic day."""
+
+    @cache
+    def template(engine):
+        load(database := new_database(engine), day_folder)
+        return database
+
+    return lambda engine="sqlite": absent_database(engine, template(engine))
 
 
 @pytest.fixture(scope="session", params=ENGINES)
@@ -77,7 +128,7 @@ def engine(request):
 
 @pytest.fixture
 def db(new_database, engine):
-    """An empty database, on each engine in turn."""
+    """An empty database, on each engine that the test runs on."""
     return new_database(engine)
 
 
@@ -90,3 +141,14 @@ def sqlite_db(new_database):
 def pytest_make_parametrize_id(val, argname):
     """Bytes may hold the time, as gzip's do, and parallel workers must agree on the tests' names."""
     return argname if isinstance(val, bytes | bytearray) else None
+
+
+def pytest_collection_modifyitems(config, items):
+    """Unless IONODB_TEST_ENGINES is set, only tests marked `every_engine` go beyond SQLite."""
+
+    def is_wanted(item):
+        engine = item.callspec.params.get("engine", "sqlite") if hasattr(item, "callspec") else "sqlite"
+        return engine == "sqlite" or "IONODB_TEST_ENGINES" in os.environ or item.get_closest_marker("every_engine")
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = sorted(filter(is_wanted, items), key=lambda item: item.path.name not in SLOW_FILES)

@@ -9,7 +9,7 @@ import typer
 from ionodb.cli.main import app
 from ionodb.models.dictionary import data_dictionary
 from ionodb.models.schema import VIEWS, metadata
-from ionodb.pipelines.export import WRITERS
+from ionodb.pipelines.export.registry import writers
 from ionodb.pipelines.formats.registry import readers
 
 ROOT = Path(__file__).parents[1]
@@ -35,7 +35,7 @@ def test_every_command_and_flag_is_documented(name, flags):
 def test_every_format_is_documented():
     read = [name for reader in readers().values() for name in reader.formats]
     assert [name for name in read if f"`{name}`" not in PAGES[ROOT / "docs" / "formats.md"]] == []
-    assert [name for name in WRITERS if f"`{name}`" not in PAGES[ROOT / "docs" / "commands.md"]] == []
+    assert [name for name in writers() if f"`{name}`" not in PAGES[ROOT / "docs" / "commands.md"]] == []
 
 
 def test_the_data_dictionary_is_that_of_the_models():

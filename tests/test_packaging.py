@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
+NOT_SHIPPED = ("tests", "benchmarks")
 
 
 def call(*command, **options):
@@ -50,8 +51,16 @@ def test_an_installation_adds_only_ionodb_and_runs_the_demo(repository, tmp_path
         python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", source
     )
     assert {path.name.partition("-")[0] for path in packages.iterdir()} == {"ionodb", "borrowed.pth"}
+    shipped = {path.relative_to(packages / "ionodb") for path in (packages / "ionodb").rglob("*")}
+    folders = [path.parent for path in repository.glob("*/__init__.py") if path.parent.name not in NOT_SHIPPED]
+    sources = [path.relative_to(repository) for folder in folders for path in folder.rglob("*.*")]
+    assert len(sources) > 250
+    assert {Path(*path.parts[1:]) if path.parts[0] == "api" else path for path in sources} - shipped == set()
     assert call(python, "-c", "import ionodb; print(ionodb.__file__)", cwd=tmp_path).stdout.startswith(str(packages))
 
+    if form == "git":  # it has the same files as the wheel
+        assert call(tmp_path / "env" / "bin" / "ionodb", "list", "instruments", cwd=tmp_path).stdout.count("EISCAT") > 3
+        return
     demo = call(tmp_path / "env" / "bin" / "ionodb", "demo", cwd=tmp_path)
     assert "Traceback" not in demo.stderr
     assert "synthetic" in demo.stdout + demo.stderr

@@ -6,11 +6,11 @@ from pathlib import Path
 
 from .cluster import ClusterSettings
 from .eiscat import EiscatSettings
-from .ionograms import IonogramSettings
+from .isis import IonogramSettings
 from .limits import Limits
 from .serve import ServeSettings
 from .ssies import SsiesSettings
-from .tapes import TapeSettings
+from .ssies_tapes import TapeSettings
 
 DEFAULT_DATABASE = "ionodb.sqlite"
 SETTINGS_FILE = "ionodb.toml"

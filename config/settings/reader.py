@@ -1,4 +1,9 @@
-"""Reading a TOML file into dataclasses. A fault is named with its line and key, and no password is shown."""
+"""Reading a TOML file into dataclasses. A fault is named with its line and key, and no password is shown.
+
+pydantic checks the types. The sections are not its models, since importing it would add 0.2 s to every command, and a
+settings file is optional. Nor would models save the rest of this module: pydantic knows no lines or encodings, suggests
+no key, and quotes the value that it refuses, which may hold a password.
+"""
 
 import codecs
 import dataclasses

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...config.errors import IonodbError
-from ..records import Integers, WordBlock
+from ..core.records import Integers, WordBlock
 from .decode import KeptPrologue
 from .records import (
     BINARY_KREC,

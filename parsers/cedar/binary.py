@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from typing import IO
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import FormatError, unexpected
-from ..records import Integers
+from ..core.errors import FormatError, unexpected
+from ..core.records import Integers, Mask
 from .containers import CONTAINERS, Payload
 from .records import (
     BINARY_KREC,
@@ -35,8 +34,8 @@ from .records import (
 _KINDS_EXPECTED = "a kind of record (KREC) of 1002, 2001 or 3002"
 
 
-def _is_krec(words: Words) -> NDArray[np.bool_]:
-    known: NDArray[np.bool_] = np.logical_or.reduce([words == krec for krec in BINARY_KREC.values()])
+def _is_krec(words: Words) -> Mask:
+    known: Mask = np.logical_or.reduce([words == krec for krec in BINARY_KREC.values()])
     return known
 
 

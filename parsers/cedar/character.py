@@ -6,8 +6,8 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import unexpected
-from ..records import Integers
+from ..core.errors import unexpected
+from ..core.records import Integers
 from .fields import FIELD_BYTES, FIELDS_A_LINE, Lines, lines_for, read_fields
 from .lines import Dress, read_lines
 from .records import (

@@ -5,7 +5,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from ..errors import FormatError, unexpected
+from ..core.errors import FormatError, unexpected
 from .records import BINARY_KREC, CHUNK_WORDS
 
 COS_BLOCK_BYTES, COS_WORD_BYTES = 4096, 8

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..content import Content
-from ..errors import unexpected
+from ..core.content import Content
+from ..core.errors import unexpected
 from .binary import read_binary
 from .character import read_character
 from .containers import COS_WORD_BYTES, MADRIGAL_BLOCK_WORDS, MADRIGAL_HEAD_WORDS, checksum

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..records import Floats, Integers, Quantity, RecordBlock
+from ..core.records import Floats, Integers, Quantity, RecordBlock
 from .layout import Field, Kind, Members
 from .meaning import Meaning
 from .records import END, LPROL, MPAR, NROW, PROLOGUE_WORDS, START, Chunk, Words, runs, windows

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...config.codes import Parameter
-from ..records import Floats, Integers, Quantity, RecordBlock, WordBlock
+from ..core.records import Floats, Integers, Mask, Quantity, RecordBlock, WordBlock
 from .decode import decode_field
 from .layout import Field, Members, WordLayout, alike, layout_from_native
 from .mapping import Column, LocalCodes, Tally, as_word_block, general_columns
@@ -17,7 +16,6 @@ from .scales import increment_of, increment_ratio
 from .words import MISSING, Marks
 
 _ROWS_A_RECORD = 2**16
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

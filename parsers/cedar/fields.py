@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import Integers
+from ..core.records import Integers, Mask
 from .records import Words
 
 FIELD_BYTES = 6
@@ -73,7 +73,7 @@ def _packed_fields(text: bytes, line_ends: Integers, lengths: Integers) -> NDArr
     return np.frombuffer(text.replace(b"\n", b""), "<u2").reshape(-1, 3)
 
 
-def _parse(fields: NDArray[np.uint16]) -> tuple[Words, Integers, NDArray[np.bool_]]:
+def _parse(fields: NDArray[np.uint16]) -> tuple[Words, Integers, Mask]:
     """The fields' values, then a line of zeros; which fields are no 16-bit numbers; and which of those are blank."""
     (pairs, signs), words = _tables(), np.zeros(len(fields) + FIELDS_A_LINE, np.int16)
     others, blank = [np.empty(0, np.int64)], [np.empty(0, bool)]

@@ -7,7 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import Integers
+from ..core.records import Integers
 from .records import JPAR, KINDAT, KINST, LARGEST_WORD, MPAR, Chunk, windows
 
 Codes = tuple[tuple[int, ...], tuple[int, ...]]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
-from ..errors import unexpected
+from ..core.errors import unexpected
 
 LINE_BYTES = 120
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...config.codes import Parameter, code_table
 from ...config.errors import IonodbError
 from ...config.translation import Translation, translate_all
-from ..records import Floats, Quantity, RecordBlock, WordBlock
+from ..core.records import Floats, Quantity, RecordBlock, WordBlock
 from .meaning import TABLES, stock_entries
 from .records import LARGEST_WORD, Words
 from .scales import increment_of, increment_ratio
@@ -155,6 +155,29 @@ def as_word_block(block: RecordBlock, arrays: Sequence[Sequence[Column]], parame
     return WordBlock(
         block.kinst, block.kindat, block.record_id, *times, n_rows, codes_1d, one, codes_2d, two, parameters
     )
+
+
+@dataclass
+class WordColumns:
+    """The words of one dimension, as a format's own mapping gathers them."""
+
+    columns: list[Column] = field(default_factory=list)
+    parameters: list[Parameter] = field(default_factory=list)
+    unfit: int = 0
+
+    def add(self, parameter: Parameter, values: Floats, increment: Parameter | None = None) -> None:
+        scale = parameter.scale or 1
+        encoded = encode(parameter.code, scale, values, round(scale / ((increment and increment.scale) or scale)))
+        self.unfit += encoded.unfit
+        for meaning, words in ((parameter, encoded.base), (increment, encoded.increment)):
+            if meaning and words is not None:
+                self.parameters.append(meaning)
+                self.columns.append((meaning.code, words))
+
+
+def mapped_block(block: RecordBlock, scalars: WordColumns, vectors: WordColumns, comments: Sequence[str]) -> WordBlock:
+    made = as_word_block(block, (scalars.columns, vectors.columns), scalars.parameters + vectors.parameters)
+    return replace(made, comments=comments, unfit=scalars.unfit + vectors.unfit)
 
 
 def general_columns(

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
-from ..errors import unexpected
-from ..records import Integers, Times
+from ..core.errors import unexpected
+from ..core.records import Integers, Times
 
 Words = NDArray[np.int16]
 

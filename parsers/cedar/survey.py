@@ -9,7 +9,7 @@ from datetime import datetime
 import numpy as np
 
 from ...config.codes import instruments
-from ..records import Integers, Times
+from ..core.records import Integers, Times
 from .cards import NAME_KEYWORD, Description, after_keyword, card_text, keyword_of, read_description
 from .layout import Kind, Members, alike, kinds_of
 from .meaning import TABLES, Meaning, evidence, resolve

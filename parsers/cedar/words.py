@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import ASSUMED, BAD, OK, Floats
+from ..core.records import ASSUMED, BAD, OK, Floats, Mask
 from .records import LARGEST_WORD, Words
 
 MISSING, ASSUMED_WORD, BAD_WORD = -32767, -32766, 32767
@@ -40,9 +40,9 @@ def _scaled(counts: Floats, scale: float, ratio: int) -> Floats:
     return counts
 
 
-def is_special(words: Words, code: int) -> NDArray[np.bool_]:
+def is_special(words: Words, code: int) -> Mask:
     """Which words of a signed code are no numbers."""
-    special: NDArray[np.bool_] = words == MISSING
+    special: Mask = words == MISSING
     if code < 0:
         special |= (words == ASSUMED_WORD) | (words == BAD_WORD)
     elif code in ROTATION_CODES:
@@ -67,13 +67,13 @@ def decode_marks(error_words: Words) -> Marks:
     return marks
 
 
-def is_plain_pair(code: int, base: Words, increment: Words, ratio: int) -> NDArray[np.bool_]:
+def is_plain_pair(code: int, base: Words, increment: Words, ratio: int) -> Mask:
     """Which pairs `encode` would make again from their value."""
     opposed = ((base > 0) & (increment < 0)) | ((base < 0) & (increment > 0))
     limit = min(ratio, -ASSUMED_WORD)
     proper = (increment < limit) & (increment > -limit) & ~opposed
     special = is_special(base, code)
-    plain: NDArray[np.bool_] = (special & (increment == MISSING)) | (~special & proper)
+    plain: Mask = (special & (increment == MISSING)) | (~special & proper)
     return plain
 
 

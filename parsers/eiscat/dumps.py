@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FormatError, unexpected
+from ..core.errors import FormatError, unexpected
 from .mat import MatFile, Value, as_text
 from .parameter_block import ParameterBlock, decode_block
 

@@ -6,8 +6,8 @@ from functools import cache
 
 import numpy as np
 
-from ..errors import FormatError, unexpected
-from ..records import Floats
+from ..core.errors import FormatError, unexpected
+from ..core.records import Floats
 from .mat import MatFile, Value, as_text
 from .results import (
     COVARIANCES,

@@ -14,10 +14,10 @@ import numpy as np
 
 from ...config.eiscat import BASIC_PARAMETERS
 from ...config.settings.limits import Limits
-from ..content import Content
-from ..errors import FormatError, unexpected
-from ..records import Floats, Integers
-from .hdf5_access import HDF5_MAGIC, MOST_DEPTH, check_size, child, decoded, is_dataset, opened, whole
+from ..core.content import Content
+from ..core.errors import FormatError, unexpected
+from ..core.hdf5 import MOST_DEPTH, SIGNATURE, check_size, child, guarded, is_dataset, opened, unpadded, whole
+from ..core.records import Floats, Integers
 from .mat import Value
 from .results import (
     COVARIANCES,
@@ -78,10 +78,10 @@ class _Line:
 
 def is_eiscat_hdf5(content: Content) -> bool:
     """Madrigal's groups are /Data and /Metadata; these are in lower case."""
-    if not content.head.startswith(HDF5_MAGIC):
+    if not content.head.startswith(SIGNATURE):
         return False
     try:
-        with opened(content) as file:
+        with opened(content) as file, guarded("HDF5 structure"):
             return child(child(file, "data"), "utime") is not None and child(file, "metadata") is not None
     except FormatError:
         if b"utime\0" in content.head:
@@ -101,7 +101,7 @@ def _others(group: Any, skipped: set[str], limits: Limits, into: dict[str, Value
             _others(node, skipped, limits, into, name)
         elif node.size and node.dtype.kind in "SO":
             rows = np.atleast_2d(whole(node, limits))
-            into[name] = "\n".join("\t".join(map(decoded, row.ravel())) for row in rows)
+            into[name] = "\n".join("\t".join(map(unpadded, row.ravel())) for row in rows)
         elif node.size and node.dtype.kind in "fiuc":
             into[name] = whole(node, limits)
 
@@ -139,7 +139,7 @@ class _File:
         node = child(self.metadata, name)
         if not is_dataset(node) or node.ndim != 2 or node.shape[1] < width or node.dtype.kind not in "SO":
             raise unexpected(f"/metadata/{name}", "a table of names", node)
-        return [list(map(decoded, row)) for row in whole(node, self.limits)]
+        return [list(map(unpadded, row)) for row in whole(node, self.limits)]
 
     def each_integration(self, name: str) -> Floats:
         line = self.lines[name]
@@ -245,7 +245,7 @@ def _scalars(source: _File) -> dict[str, Floats]:
 
 def read_hdf5_results(content: Content, limits: Limits) -> Generator[Results, None, None]:
     """The integrations, in pieces of bounded size. The first piece carries the file's other variables."""
-    with opened(content) as file:
+    with opened(content) as file, guarded("HDF5 structure"):
         source = _File(file, limits)
         if not len(source.start):
             raise unexpected("/data/utime", "the times of one integration or more", "none")

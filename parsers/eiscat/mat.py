@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.settings.limits import Limits
-from ..content import Content
-from ..errors import FormatError, check_array_size, unexpected
-from . import hdf5_access
+from ..core import hdf5
+from ..core.content import Content
+from ..core.errors import FormatError, check_array_size, unexpected
 from .mat_layout import V5_HEADER_BYTES, mat_version, stored_variables
 
 Value = NDArray[Any] | str
@@ -90,22 +90,22 @@ def _read_with_scipy(mat: MatFile, data: bytes, limits: Limits) -> None:
 
 
 def _v73_names(file: Any) -> list[str]:
-    return [name for name in map(hdf5_access.decoded, file) if not name.startswith("#")]
+    return [name for name in map(hdf5.unpadded, file) if not name.startswith("#")]
 
 
 def _v73_value(name: str, node: Any, mat: MatFile, limits: Limits, budget: Iterator[int], depth: int = 0) -> str | None:
     """Add a variable's values, and give its kind."""
-    if depth > hdf5_access.MOST_DEPTH or next(budget, None) is None:
+    if depth > hdf5.MOST_DEPTH or next(budget, None) is None:
         raise unexpected(f"variable {name}", "cells and structs of bounded size", "an endless nest")
     if node is None or "MATLAB_sparse" in node.attrs or "MATLAB_object_decode" in node.attrs:
         return None
     members: list[tuple[str, Any]]
-    if not hdf5_access.is_dataset(node):
-        members = [(f"{name}.{key}", hdf5_access.child(node, key)) for key in node]
+    if not hdf5.is_dataset(node):
+        members = [(f"{name}.{key}", hdf5.child(node, key)) for key in node]
     elif "MATLAB_empty" in node.attrs:
         return "empty"
     elif node.dtype.kind == "O":
-        cells = hdf5_access.whole(node, limits).ravel()[:_MOST_MEMBERS]
+        cells = hdf5.whole(node, limits).ravel()[:_MOST_MEMBERS]
         members = [(f"{name}{{{number}}}", node.file[cell]) for number, cell in enumerate(cells, 1)]
     else:
         return _v73_array(name, node, mat, limits)
@@ -114,13 +114,13 @@ def _v73_value(name: str, node: Any, mat: MatFile, limits: Limits, budget: Itera
 
 
 def _v73_array(name: str, dataset: Any, mat: MatFile, limits: Limits) -> str | None:
-    array = np.atleast_2d(hdf5_access.whole(dataset, limits).T)  # HDF5 lists the dimensions the other way round
+    array = np.atleast_2d(hdf5.whole(dataset, limits).T)  # HDF5 lists the dimensions the other way round
     if array.dtype.names == ("real", "imag"):
         _flatten(name, array["real"] + 1j * array["imag"], mat.values)
         return f"complex {array['real'].dtype.name}"
     if array.dtype.kind not in "fiub":
         return None
-    if hdf5_access.decoded(dataset.attrs.get("MATLAB_class", "")) == "char":
+    if hdf5.unpadded(dataset.attrs.get("MATLAB_class", "")) == "char":
         mat.values[name] = _lines(row.astype("<u2").tobytes().decode("utf-16-le", "replace") for row in array)
         return "text"
     _flatten(name, array, mat.values)
@@ -135,7 +135,7 @@ def _all_bytes(content: Content, limits: Limits) -> bytes:
 def variable_names(content: Content) -> Iterator[str]:
     """The names, without the cost of importing SciPy or of reading further than the caller asks."""
     if mat_version(content.head) == "7.3":
-        with hdf5_access.opened(content) as file:
+        with hdf5.opened(content) as file, hdf5.guarded("HDF5 structure"):
             names = _v73_names(file)
         yield from names
     else:
@@ -151,9 +151,9 @@ def read_mat(content: Content, limits: Limits) -> MatFile:
         _read_with_scipy(mat, _all_bytes(content, limits), limits)
         return mat
     budget = iter(range(_MOST_MEMBERS))
-    with hdf5_access.opened(content) as file:
+    with hdf5.opened(content) as file, hdf5.guarded("HDF5 structure"):
         for name in _v73_names(file):
-            mat.kinds[name] = _v73_value(name, hdf5_access.child(file, name), mat, limits, budget)
+            mat.kinds[name] = _v73_value(name, hdf5.child(file, name), mat, limits, budget)
     return mat
 
 

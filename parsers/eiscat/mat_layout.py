@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...config.settings.limits import Limits
-from ..errors import FormatError, check_array_size, unexpected
+from ..core.errors import FormatError, check_array_size, unexpected
 
 V5_HEADER_BYTES = 128
 _V4_HEADER_BYTES = 20

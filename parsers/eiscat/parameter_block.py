@@ -18,7 +18,7 @@ from ...config.eiscat import (
     UHF,
     VHF,
 )
-from ..errors import unexpected
+from ..core.errors import unexpected
 from .times import from_fields, is_unix_time
 
 OLD_LENGTH = 128

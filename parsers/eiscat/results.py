@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from ...config.eiscat import BASIC_PARAMETERS, FIT_PARAMETERS, PAIRS
-from ..records import Floats, Integers, Times
+from ..core.records import Floats, Integers, Times
 from .mat import Value
 
 

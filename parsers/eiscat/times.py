@@ -6,8 +6,9 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from ..errors import unexpected
-from ..records import Floats, Times
+from ..core.errors import unexpected
+from ..core.records import Floats, Times
+from ..core.unix_time import from_unix_seconds
 
 _YEARS = range(1970, 2200)
 _LAST_UNIX_S = (datetime(_YEARS.stop, 1, 1) - datetime(1970, 1, 1)).total_seconds()
@@ -38,8 +39,7 @@ def from_unix(seconds: Floats, place: str) -> Times:
     if not valid.all():
         found = f"no valid time ({seconds[~valid][0]:g})"
         raise unexpected(f"{place}, column {np.argwhere(~valid)[0][-1] + 1}", "seconds since 1970", found)
-    whole = np.floor(seconds)
-    return (whole.astype(np.int64) * 10**6 + np.rint((seconds - whole) * 1e6).astype(np.int64)).view("datetime64[us]")
+    return from_unix_seconds(seconds)
 
 
 def name_mismatch(name: str, end: datetime) -> list[str]:

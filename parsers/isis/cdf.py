@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.settings.limits import Limits
-from ..content import Content
-from ..errors import FormatError, unexpected
+from ..core.content import Content
+from ..core.errors import FormatError, unexpected
 from . import ionogram
 from .cdf_structure import EPOCH_TYPE, Structure, check_structure
 from .header import IonogramHeader, decode_header

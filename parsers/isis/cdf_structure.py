@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ...config.settings.limits import Limits
-from ..errors import FormatError, check_array_size, unexpected
+from ..core.errors import FormatError, check_array_size, unexpected
 
 _VERSION_3 = bytes.fromhex("cdf30001")
 MAGIC_NUMBERS = (_VERSION_3, bytes.fromhex("cdf26002"), bytes.fromhex("0000ffff0000ffff"))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
-from ..errors import unexpected
+from ..core.errors import unexpected
 
 Decoded = bool | int | float | str | None
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FormatError
-from ..records import Floats, Times
+from ..core.errors import FormatError
+from ..core.records import Floats, Times
 from .header import FIXED_FREQUENCIES_MHZ, ISIS_2_LOWEST_FIXED_MHZ, IonogramHeader
 
 N_MARKERS = 22

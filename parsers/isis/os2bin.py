@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import FormatError, unexpected
+from ..core.errors import FormatError, unexpected
 from . import ionogram
 from .header import LAYOUTS, SATELLITES, IonogramHeader, decode_header
 from .ionogram import LONGEST_FRAME_MS, MOST_RANGES, N_MARKERS, Ionogram

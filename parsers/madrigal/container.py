@@ -3,36 +3,22 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...config.settings.limits import Limits
-from ..content import Content
-from ..errors import FormatError, check_array_size, unexpected
+from ..core.content import Content
+from ..core.errors import FormatError, check_array_size, unexpected
+from ..core.hdf5 import child, decode, guarded, is_dataset, opened
 from . import layout
-from .layout import ColumnInfo, decode
+from .layout import ColumnInfo
 
-_SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SIGNATURE_PLACES = (0, *(512 << n for n in range(7)))
 _OLDER_ARRAYS = "Alternate Data Layout/Array Layout"
 _KINDS = {"f": "float", "i": "integer", "u": "integer", "b": "integer", "S": "text", "O": "text"}
 _MOST_METADATA_ROWS = 1_000_000
-# h5py has no exception of its own: what the library reports comes as any of these.
-_LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError, MemoryError)
-
-
-@contextmanager
-def _reading(place: str) -> Iterator[None]:
-    try:
-        yield
-    except _LIBRARY_ERRORS as error:
-        raise unexpected(place, "sound HDF5", f"damage ({str(error)[:300]})") from None
-
-
-def is_hdf5(content: Content) -> bool:
-    return any(content.head.startswith(_SIGNATURE, place) for place in _SIGNATURE_PLACES)
 
 
 @dataclass(frozen=True)
@@ -57,27 +43,14 @@ class Container:
         self._root, self._size, self._limits = root, size, limits
 
     def _member(self, path: str) -> Any:
-        import h5py
-
-        node = self._root
-        with _reading(f"/{path}"):
-            for name in path.split("/"):
-                if not isinstance(node, h5py.Group) or not isinstance(node.get(name, getlink=True), h5py.HardLink):
-                    return None
-                node = node[name]
-        return node
+        with guarded(f"/{path}"):
+            return reduce(child, path.split("/"), self._root)
 
     def _compound(self, path: str) -> Any:
         """The dataset at `path`, if it is a list of rows with named fields."""
-        import h5py
-
         found = self._member(path)
-        with _reading(f"/{path}"):
-            if not isinstance(found, h5py.Dataset) or not found.dtype.names or found.ndim != 1:
-                return None
-            if found.is_virtual or found.external:
-                raise unexpected(f"/{path}", "data inside the file", "a reference to other files")
-        return found
+        with guarded(f"/{path}"):
+            return found if is_dataset(found) and found.dtype.names and found.ndim == 1 else None
 
     def table_path(self) -> str | None:
         """Where the table is, if this is a Madrigal file."""
@@ -97,7 +70,7 @@ class Container:
                 if found.shape[0] > _MOST_METADATA_ROWS:
                     raise unexpected(f"/{path}", f"at most {_MOST_METADATA_ROWS:,} rows", f"{found.shape[0]:,}")
                 check_array_size(f"/{path}", found.shape[0] * found.dtype.itemsize, self._limits)
-                with _reading(f"/{path}"):
+                with guarded(f"/{path}"):
                     names = [name.lower() for name in found.dtype.names]
                     return [dict(zip(names, row, strict=True)) for row in found[:].tolist()]
         return []
@@ -110,7 +83,7 @@ class Container:
         found = self._compound(layout.RECORD_LAYOUT)
         if found is None or not found.shape[0]:
             return None
-        with _reading(f"/{layout.RECORD_LAYOUT}"):
+        with guarded(f"/{layout.RECORD_LAYOUT}"):
             rows = found[: max(1, 2**24 // found.dtype.itemsize)]
             return {name.lower(): int(rows[name].max()) for name in rows.dtype.names if rows[name].dtype.kind in "iuf"}
 
@@ -118,7 +91,7 @@ class Container:
         import h5py
 
         group = self._member(path)
-        with _reading(f"/{path}"):
+        with guarded(f"/{path}"):
             return [decode(name).lower() for name in group] if isinstance(group, h5py.Group) else []
 
     def _columns(self, path: str, described: Mapping[str, Mapping[str, Any]]) -> list[ColumnInfo]:
@@ -155,7 +128,7 @@ class Container:
         experiment = [(row.get("name", ""), row.get("value", "")) for row in self._rows(layout.EXPERIMENT)]
         experiment += [pair for row in self._rows("Experiment Summary") for pair in row.items()]
         notes = [next(iter(row.values())) for row in self._rows(layout.NOTES, "Experiment Notes")]
-        with _reading("/"):
+        with guarded("/"):
             is_ours = layout.VERSION_ATTRIBUTE in self._root.attrs
         return Metadata(
             columns,
@@ -177,7 +150,7 @@ class Container:
     def slices(self, path: str, n_bytes: int) -> Iterator[NDArray[np.void]]:
         """The table's rows, about `n_bytes` at a time. At damage, all that can be read before it comes first."""
         table = self._compound(path)
-        with _reading(f"/{path}"):
+        with guarded(f"/{path}"):
             declared, stored, chunk = table.shape[0], self._stored_rows(table), table.chunks[0] if table.chunks else 1
         check_array_size(f"/{path}, one chunk", chunk * table.dtype.itemsize, self._limits)
         # HDF5 keeps some kB for each chunk of a read, and some files have one row a chunk.
@@ -185,7 +158,7 @@ class Container:
         first, last = 0, min(declared, stored)
         while first < last:
             try:
-                with _reading(f"/{path}, row {first}"):
+                with guarded(f"/{path}, row {first}"):
                     rows = table[first : min(first + step, last)]
             except FormatError:
                 if step == chunk:
@@ -201,20 +174,5 @@ class Container:
 
 @contextmanager
 def open_container(content: Content, limits: Limits) -> Iterator[Container]:
-    import h5py
-
-    if not is_hdf5(content):
-        raise unexpected("byte 0", "the HDF5 signature", content.head[:8].hex(" "))
-    try:
-        with _reading("byte 0"):
-            root = h5py.File(content.rewind(), "r")
-    except FormatError as error:
-        if "truncated file" in str(error):
-            declared = str(error).rpartition("stored_eof = ")[2].rstrip(")")
-            raise unexpected(f"byte {content.size}", f"an HDF5 file of {declared} bytes", "its end") from None
-        raise
-    try:
+    with opened(content) as root:
         yield Container(root, content.size, limits)
-    finally:
-        with _reading("byte 0"):
-            root.close()

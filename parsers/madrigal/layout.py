@@ -7,7 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..records import Floats, Times
+from ..core.records import Floats, Times
+from ..core.unix_time import unix_seconds
 
 CALENDAR = ("year", "month", "day", "hour", "min", "sec")
 PROLOGUE = (*CALENDAR, "recno", "kindat", "kinst", "ut1_unix", "ut2_unix")
@@ -65,26 +66,6 @@ def load_native(text: str) -> Native | None:
         return None
     stored = json.loads(text)
     return Native([ColumnInfo(*column) for column in stored["hdf5_columns"]], stored["independent"], stored["split"])
-
-
-def decode(raw: object) -> str:
-    """Text that is UTF-8 or else Latin-1."""
-    if not isinstance(raw, bytes):
-        return str(raw)
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("latin-1")
-
-
-def unix_seconds(times: Times) -> Floats:
-    return times.astype(np.int64) / 1e6
-
-
-def from_unix_seconds(seconds: Floats) -> Times:
-    """To the nearest microsecond. The seconds must be finite, and within the years 1 to 9999."""
-    whole = np.floor(seconds)
-    return (whole.astype(np.int64) * 10**6 + np.rint((seconds - whole) * 1e6).astype(np.int64)).astype("datetime64[us]")
 
 
 def time_columns(start: Times, end: Times) -> Mapping[str, Floats]:

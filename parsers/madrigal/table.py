@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.settings.limits import Limits
-from ..errors import FormatError, check_array_size, unexpected
-from ..records import ASSUMED, BAD, Floats, Integers, Quantity, RecordBlock, Times
+from ..core.errors import FormatError, check_array_size, unexpected
+from ..core.hdf5 import decode
+from ..core.records import ASSUMED, BAD, Floats, Integers, Mask, Quantity, RecordBlock, Times
+from ..core.unix_time import from_unix_seconds
 from . import layout
 from .container import Container, Metadata
-from .layout import CALENDAR, PROLOGUE, Native, decode
+from .layout import CALENDAR, PROLOGUE, Native
 from .mnemonics import Reading, identify
 
 _SLICE_BYTES = 4 * 2**20
@@ -27,7 +29,7 @@ _Rows = NDArray[np.void]
 
 
 @dataclass(frozen=True)
-class Part:
+class TableSlice:
     """Some consecutive records."""
 
     blocks: list[RecordBlock]
@@ -37,9 +39,9 @@ class Part:
     """For these records: both Unix times, and the other columns that differ."""
 
 
-def _changes(column: NDArray[Any]) -> NDArray[np.bool_]:
+def _changes(column: NDArray[Any]) -> Mask:
     """Which rows differ from the one before. NaN equals NaN."""
-    differs: NDArray[np.bool_] = column[1:] != column[:-1]
+    differs: Mask = column[1:] != column[:-1]
     return differs & ~(np.isnan(column[1:]) & np.isnan(column[:-1])) if column.dtype.kind == "f" else differs
 
 
@@ -87,14 +89,14 @@ class TableReader:
         self._native = Native(columns, metadata.independent, metadata.split).dumps()
         self._all_1d = metadata.two_d is not None and not metadata.two_d & set(coded)
 
-    def _starts(self, rows: _Rows) -> NDArray[np.bool_]:
+    def _starts(self, rows: _Rows) -> Mask:
         starts = np.full(len(rows), self._all_1d)
         starts[:1] = True
         for name in () if self._all_1d else {*PROLOGUE, "ut1"} & set(self._names):
             starts[1:] |= _changes(rows[name])
         return starts
 
-    def _whole_records(self) -> Iterator[tuple[_Rows, NDArray[np.bool_]]]:
+    def _whole_records(self) -> Iterator[tuple[_Rows, Mask]]:
         """Slices that end with a record, and which of their rows begin one."""
         pending: list[_Rows] = []
         done = 0
@@ -179,7 +181,7 @@ class TableReader:
     def _blocks(
         self,
         rows: _Rows,
-        starts: NDArray[np.bool_],
+        starts: Mask,
         two_d: set[str],
         kinds: Floats,
         records: tuple[Integers, Times, Times],
@@ -206,7 +208,7 @@ class TableReader:
                 self._native,
             )
 
-    def parts(self, defaults: Mapping[str, int]) -> Iterator[Part]:
+    def parts(self, defaults: Mapping[str, int]) -> Iterator[TableSlice]:
         """All records. `defaults` gives kinst and kindat where the table has no such column."""
         two_d = self._two_d_columns()
         numeric = {column.name for column in self._metadata.columns if column.kind != "text"}
@@ -221,7 +223,7 @@ class TableReader:
             if count:
                 kept = slice(places[count] if fault else None)
                 first = {name: column[:count] for name, column in first.items()}
-                start, end = (layout.from_unix_seconds(seconds[:count]) for seconds in span)
+                start, end = (from_unix_seconds(seconds[:count]) for seconds in span)
                 number = n_records + np.arange(count)
                 kinds = np.column_stack([first["kinst"], first["kindat"]])
                 blocks = list(self._blocks(rows[kept], starts[kept], two_d, kinds, (number, start, end)))
@@ -234,9 +236,9 @@ class TableReader:
 
 def _part(
     blocks: list[RecordBlock], number: Integers, first: Mapping[str, Floats], derived: Mapping[str, NDArray[Any]]
-) -> Part:
+) -> TableSlice:
     differs = {name: (first[name] != derived[name]) & ~np.isnan(first[name]) for name in derived if name in first}
     odd = np.logical_or.reduce(list(differs.values()))
     stated = {name: first[name][odd] for name, mask in differs.items() if mask.any()}
     unix = {name: first.get(name, derived[name])[odd] for name in ("ut1_unix", "ut2_unix")}
-    return Part(blocks, number[odd], stated | unix)
+    return TableSlice(blocks, number[odd], stated | unix)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import ASSUMED, BAD, Floats, Quantity
+from ..core.records import ASSUMED, BAD, Floats, Quantity
 from . import layout
 from .notes import CARD_BYTES, Section, titled
 

@@ -5,16 +5,16 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-FRAME_WORDS = 120
+COUNTS_A_SECOND = 120
 
 # Words are counted from 0. The frame is twelve lines of ten, which differ only in their first and last word.
 CHANNEL_WORDS: Mapping[str, tuple[int, ...]] = {
     "hkp": (0, 59, 60, 69, 70, 79, 80, 89, 90, 99, 100, 109, 110, 119),
-    "scin": tuple(range(1, FRAME_WORDS, 5)),
-    "rpa": tuple(range(2, FRAME_WORDS, 5)),
-    "elec": tuple(range(3, FRAME_WORDS, 5)),
-    "swpmon": tuple(range(4, FRAME_WORDS, 10)),
-    "drift": tuple(range(5, FRAME_WORDS, 10)),
+    "scin": tuple(range(1, COUNTS_A_SECOND, 5)),
+    "rpa": tuple(range(2, COUNTS_A_SECOND, 5)),
+    "elec": tuple(range(3, COUNTS_A_SECOND, 5)),
+    "swpmon": tuple(range(4, COUNTS_A_SECOND, 10)),
+    "drift": tuple(range(5, COUNTS_A_SECOND, 10)),
     "smfilt": (9, 10, 19, 20, 29, 30, 39, 40, 49, 50),
 }
 

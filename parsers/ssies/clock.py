@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import IonodbError
-from ..records import Integers, Times
+from ..core.records import Integers, Mask, Times
 from .minutes import MINUTE
-from .scales import Mask
 
 DATE_FIELDS = ("year", "day", "hour", "minute")
 _EPOCH = np.datetime64("1950", "Y")

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import Floats, Integers, Times
-from .scales import Mask
+from ..core.records import Floats, Integers, Mask, Times
 
 EPHEMERIS = (
     "latitude",

@@ -4,8 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..records import Integers
-from .scales import Mask
+from ..core.records import Integers, Mask
 
 
 class Oddities:

@@ -8,13 +8,13 @@ from typing import IO
 import numpy as np
 
 from ...config.errors import IonodbError
-from ..errors import FormatError, unexpected
-from ..records import Floats, Integers
-from .channels import FRAME_WORDS
+from ..core.errors import FormatError, unexpected
+from ..core.records import Floats, Integers, Mask
+from .channels import COUNTS_A_SECOND
 from .clock import DATE_FIELDS, Date, Fault, date_faults, day_runs, faults, first_fault, to_date, to_times
 from .minutes import EPHEMERIS, Phase1Minutes, Source, deflate_rows, inflate_rows
 from .oddities import OUT_OF_RANGE, ZERO_EPHEMERIS, Oddities
-from .scales import Mask, Scale
+from .scales import Scale
 from .words import Form, Words, bit_field, first_wide_byte, pack_words, regroup, unpack_words
 
 BITS = 60
@@ -261,8 +261,8 @@ def encode_minutes(minutes: Phase1Minutes) -> tuple[Words, int]:
     """Each minute's 1,087 words, and how many values were marked as missing because their fields cannot hold them."""
     if minutes.flight not in FLIGHTS:
         raise IonodbError(f"Phase I holds the satellites F8, F9 and F10, not F{minutes.flight}")
-    if minutes.counts.shape != (minutes.present.sum(), FRAME_WORDS) or (minutes.counts >> 9).any():
-        raise IonodbError(f"Phase I needs {FRAME_WORDS} counts from 0 to 511 for each second that is present")
+    if minutes.counts.shape != (minutes.present.sum(), COUNTS_A_SECOND) or (minutes.counts >> 9).any():
+        raise IonodbError(f"Phase I needs {COUNTS_A_SECOND} counts from 0 to 511 for each second that is present")
     spare = minutes.source.spare if minutes.source else ()
     words = inflate_rows(spare, (len(minutes), _MINUTE_WORDS), ">u8").astype(np.uint64)
     for name, part in to_date(minutes.time, YEARS, _date(words)).items():

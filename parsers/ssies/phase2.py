@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.errors import IonodbError
-from ..errors import FormatError, unexpected
-from ..records import Floats, Integers
+from ..core.errors import FormatError, unexpected
+from ..core.records import Floats, Integers, Mask
 from .clock import DATE_FIELDS, Date, Fault, date_faults, day_runs, faults, first_fault, to_date, to_times
 from .minutes import EPHEMERIS, Phase2Minutes, Source, deflate_rows, inflate_rows
 from .oddities import OUT_OF_RANGE, ZERO_EPHEMERIS, Oddities
@@ -29,7 +29,6 @@ from .phase2_layout import (
     Values,
     identifiers,
 )
-from .scales import Mask
 
 Bytes = NDArray[np.uint8]
 

@@ -8,7 +8,7 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import FormatError, unexpected
+from ..core.errors import FormatError, unexpected
 from .clock import DATE_FIELDS, date_faults
 from .phase2_layout import COUNT_OFFSET, DATE, FLIGHTS, ID_BYTES, PRODUCTS, YEARS, Product
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import Floats
-from .scales import Mask, Scale
+from ..core.records import Floats, Mask
+from .scales import Scale
 
 FLIGHTS = range(8, 21)
 YEARS = range(1987, 2050)

@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..records import Floats, Integers
+from ..core.records import Floats, Integers, Mask
 from .words import ones_complement
-
-Mask = NDArray[np.bool_]
 
 _LARGEST_EXPONENT = 300
 

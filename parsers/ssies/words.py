@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import unexpected
+from ..core.errors import unexpected
 
 Words = NDArray[np.uint64]
 

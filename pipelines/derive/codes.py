@@ -64,7 +64,7 @@ _CODES: Mapping[str, Sequence[int | tuple[int, Sequence[str]]]] = {
     "declination": [213],
     "tn": [810, 812],
 }
-_LOGARITHMS = (505, 520)
+LOGARITHMS = (505, 520)
 _LENGTHS = ("altitude", "range")
 _STAND_INS = range(32000, 32768)
 """The codes that a 16-bit export gives to parameters that no 16-bit table has."""
@@ -104,5 +104,5 @@ def plan(parameters: tuple[tuple[str, int], ...]) -> Plan:
             is_only_a_part = stock and (stock.is_increment or code == 501) and code - 1 in held
             if stock and not is_only_a_part:
                 factor = 1e-3 if name in _LENGTHS and stock.unit == "m" else 1.0
-                found.setdefault(name, []).append(Source(position, code in _LOGARITHMS, factor))
+                found.setdefault(name, []).append(Source(position, code in LOGARITHMS, factor))
     return found

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from ...config.codes import CODE_TABLES
-from ...parsers.records import Quantity, RecordBlock
+from ...parsers.core.records import Quantity, RecordBlock
 from .codes import stock_code
 from .samples import MADRIGAL_FITS, Samples
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...parsers.records import Floats
+from ...parsers.core.records import Floats
 
 EQUATORIAL_RADIUS_KM = 6378.137
 MEAN_RADIUS_KM = 6371.0088

@@ -9,11 +9,13 @@ import numpy as np
 from ...config.codes import CODE_TABLES, Parameter, code_table
 from ...config.translation import translate
 from ...models.base import RECORDS_PER_FILE
-from ...parsers.records import Floats, Quantity, RecordBlock, Times
+from ...parsers.core.records import Floats, Quantity, RecordBlock, Times
+from ...parsers.core.unix_time import unix_seconds
+from .codes import LOGARITHMS
 from .physics import NEUTRAL_INPUTS, PLASMA_INPUTS, neutral_quantities, plasma_quantities
 from .positions import POINTING_INPUTS, POSITION_INPUTS, pointing, sample_positions
 from .samples import Estimate, Samples
-from .times import has_row_times, sample_times, unix_seconds
+from .times import has_row_times, sample_times
 
 _MODERN = "madrigal3"
 # The columns of `plasma` and `neutrals`, by the codes that they stand for.
@@ -24,7 +26,6 @@ _PLASMA = {
     **{500: "ne_uncorrected", 505: "ne_uncorrected", 510: "ne", 520: "ne"},
     **{550: "ti", 560: "te", 570: "ratio", 580: "vlos"},
 }
-_LOGARITHMS = (505, 520)
 _WINDS = ("wind_east", "wind_north", "wind_up")
 _ANGLES = frozenset((130, 132, 133, 156, 170))
 
@@ -144,7 +145,7 @@ def _samples(block: RecordBlock, *inputs: str) -> Samples:
 
 def _as_quantity(parameter: Parameter, estimate: Estimate) -> Quantity:
     value, error = estimate.value, estimate.error
-    if parameter.code in _LOGARITHMS:
+    if parameter.code in LOGARITHMS:
         value, error = np.where(value > 0, np.log10(value), np.nan), np.where(error > 0, np.log10(error), np.nan)
     kept = Estimate.of(value, error, estimate.quality)
     return Quantity(parameter, kept.value, kept.error, kept.quality)

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...parsers.records import BAD, Floats
+from ...parsers.core.records import BAD, Floats, Mask
 from .samples import Estimate, Samples, first_of
 
 PLASMA_INPUTS = ("ne", "ne_uncorrected", "ti", "te", "ratio", "vlos", "bisector")
@@ -35,7 +34,7 @@ def _quotient(top: Estimate | None, bottom: Estimate | None) -> Estimate | None:
     return Estimate.of(value, error, np.maximum(top.quality, bottom.quality))
 
 
-def _marked_bad(estimate: Estimate | None, is_bad: NDArray[np.bool_]) -> Estimate | None:
+def _marked_bad(estimate: Estimate | None, is_bad: Mask) -> Estimate | None:
     if estimate is None or not is_bad.any():
         return estimate
     return replace(estimate, quality=np.where(is_bad & ~np.isnan(estimate.value), BAD, estimate.quality))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...config.codes import Instrument, instruments
-from ...parsers.records import Floats
+from ...parsers.core.records import Floats
 
 DMSP = 8100
 _DMSP_KINDS = (10100, 10130, 10200, 10230, 10250)

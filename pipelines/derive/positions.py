@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...parsers.records import Floats
+from ...parsers.core.records import Floats
 from . import geodesy
 from .platforms import BISTATIC_RECEIVERS, fixed_site, is_satellite
 from .samples import Samples, filled

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...models.base import QUALITIES
-from ...parsers.records import ASSUMED, RecordBlock
-from ..formats.contract import Rows
+from ...parsers.core.records import ASSUMED, RecordBlock
 from .physics import NEUTRAL_INPUTS, PLASMA_INPUTS, neutral_quantities, plasma_quantities
 from .platforms import is_model, is_satellite, satellite_names
 from .positions import sample_positions
@@ -79,8 +78,8 @@ def _sample_sets(derived: _Derived, rows: Samples) -> Iterator[Samples]:
         yield Samples(block.keep(block.n_rows == 0), by_row=False)
 
 
-def derived_rows(block: RecordBlock) -> Iterator[Rows]:
-    """Columns that would be all NULL are left out."""
+def derived_rows(block: RecordBlock) -> Iterator[tuple[str, dict[str, NDArray[Any]]]]:
+    """A table's name, and its columns. Those that would be all NULL are left out."""
     if block.by_product:
         return
     rows = Samples(block, by_row=True)
@@ -90,4 +89,4 @@ def derived_rows(block: RecordBlock) -> Iterator[Rows]:
                 with np.errstate(all="ignore"):  # a wild value gives an infinity or NaN, which becomes NULL
                     columns = _columns(derived, samples)
                 if columns:
-                    yield Rows(derived.table, columns)
+                    yield derived.table, columns

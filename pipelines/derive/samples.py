@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...parsers.records import ASSUMED, OK, Floats, Integers, RecordBlock
+from ...parsers.core.records import ASSUMED, OK, Floats, Integers, RecordBlock
 from .codes import Source, plan, stock_code
 
 Quality = NDArray[np.int8]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...parsers.records import Floats, Times
+from ...parsers.core.records import Floats, Times
+from ...parsers.core.unix_time import from_unix_seconds, unix_seconds
 from .samples import Samples, filled
 
 _DAY = 86400.0
@@ -11,14 +12,6 @@ _DAYS = ("day", "month_day", "day_of_year")
 _CALENDAR = (*_CLOCKS, "hour", "minute", "second", *_DAYS)
 _UNIX = ("unix_start", "unix_end")
 _EARLIEST, _LATEST = -62135596800.0, 253370764800.0  # the years 1 and 9999, as Unix time
-
-
-def unix_seconds(times: Times) -> Floats:
-    return times.astype("datetime64[us]").astype(np.int64) / 1e6
-
-
-def from_unix_seconds(seconds: Floats) -> Times:
-    return np.rint(seconds * 1e6).astype(np.int64).astype("datetime64[us]")
 
 
 def _or_zero(values: Floats | None) -> Floats | float:

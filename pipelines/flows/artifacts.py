@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from prefect.artifacts import create_markdown_artifact
 
-from ..outcomes import IngestReport, Outcome
+from ..sources.outcomes import IngestReport, Outcome
 from .configured import without_passwords
 
 _MOST_LINES = 200

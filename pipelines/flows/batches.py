@@ -6,13 +6,13 @@ from typing import Self
 import sqlalchemy as sa
 
 from ...config.settings.cluster import ClusterSettings
-from ...models.core import files, seen_paths
 from ...models.engines import Database
-from ..database import reading
-from ..discover import Candidate
-from ..ingest import IngestOptions, Progress, ingest_candidates
-from ..known import pass_known
-from ..outcomes import Outcome, Status
+from ...models.tables.core import files, seen_paths
+from ..ingest.run import IngestOptions, Progress, ingest_candidates
+from ..ingest.seen_before import split_off_seen
+from ..sources.discover import Candidate
+from ..sources.outcomes import Outcome, Status
+from ..store.database import reading
 
 
 class Batch:
@@ -38,10 +38,10 @@ class Batch:
         if piece:
             yield self.of(piece)
 
-    def unknown(self) -> tuple[Self, list[Outcome]]:
+    def unseen(self) -> tuple[Self, list[Outcome]]:
         """The files that must be read, and the outcomes of the rest."""
         with reading(self.database) as connection:
-            unread, known = pass_known(
+            unread, known = split_off_seen(
                 connection, self.candidates, self.options.stamp, keep_removed=self.options.keep_removed
             )
         return self.of(unread), known

@@ -12,8 +12,8 @@ from typing import Any
 from ...config import VERSION
 from ...config.errors import IonodbError, import_extra
 from ...config.settings.cluster import ClusterSettings
-from ..ingest import Progress
-from ..outcomes import IngestReport, Outcome, Status
+from ..ingest.run import Progress
+from ..sources.outcomes import IngestReport, Outcome, Status
 from .batches import Batch
 from .configured import without_passwords
 from .steps import step
@@ -108,7 +108,7 @@ def load_on_cluster(whole: Batch, settings: ClusterSettings, progress: Progress 
     """What `Batch.load` would do, shared among the workers. Files that are known already are not sent to them."""
     options, outcomes = whole.options, dict[str, Outcome]()
     whole = Batch(whole.database, replace(options, workers=1), whole.candidates, whole.last_id)
-    unread, known = (whole, []) if options.reprocess or options.read.code_table else whole.unknown()
+    unread, known = (whole, []) if options.reprocess or options.read.code_table else whole.unseen()
     if not unread.candidates:
         return known
     outcomes |= {outcome.path: outcome for outcome in known}
@@ -121,7 +121,7 @@ def load_on_cluster(whole: Batch, settings: ClusterSettings, progress: Progress 
                 progress(done, len(whole.candidates))
         # A copy of content that another batch has since replaced at its own path is now the only one.
         unchanged = {path for path, outcome in outcomes.items() if outcome.status is Status.UNCHANGED}
-        copies, _ = whole.of([c for c in whole.candidates if c.path in unchanged]).unknown()
+        copies, _ = whole.of([c for c in whole.candidates if c.path in unchanged]).unseen()
         for _, found in cluster.load(list(copies.split(settings))):
             outcomes |= {outcome.path: outcome for outcome in found}
     if cluster.faults:

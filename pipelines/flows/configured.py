@@ -1,4 +1,8 @@
-"""Whether a Prefect API or a cluster is configured, found without the seconds that importing Prefect takes."""
+"""Whether a Prefect API or a cluster is configured.
+
+Every `ingest` and `export` asks, and importing Prefect's own settings takes 2 s. So its sources are read here, and a
+test compares the answers with Prefect's.
+"""
 
 import os
 import re

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from ...models.engines import Database
-from ..export import export
-from ..exports.job import ExportReport
-from ..selection import Selection
+from ..export.job import ExportReport
+from ..export.run import export
+from ..selection.selected import Selection
 from .artifacts import publish
 from .steps import flow, step
 

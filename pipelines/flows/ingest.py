@@ -9,16 +9,16 @@ import sqlalchemy as sa
 from prefect.context import TaskRunContext
 from prefect.utilities.annotations import quote
 
-from ...models.core import files
 from ...models.engines import Database
-from ..database import writing
-from ..ingest import IngestOptions, Progress, find_candidates, record_run
-from ..ledger import now
-from ..outcomes import IngestReport, Outcome
+from ...models.tables.core import files
+from ..ingest.ledger import now
+from ..ingest.run import IngestOptions, Progress, find_candidates, record_run
+from ..sources.outcomes import IngestReport, Outcome
+from ..store.database import writing
 from .artifacts import ingest_sections, publish
 from .batches import Batch
 from .configured import check_cluster
-from .steps import NotGreen, flow, step
+from .steps import FinishedWithFaults, flow, step
 
 # Not a parameter of the flow, since those are copied to a cluster's workers.
 _progress: ContextVar[Progress | None] = ContextVar("progress", default=None)
@@ -76,5 +76,5 @@ def ingest_flow(database: Database, paths: Sequence[str | Path], options: Ingest
     report = ingest_steps(database, paths, options)
     publish("ionodb-ingest", "Dry run" if report.dry_run else "Ingestion", report.counts(), ingest_sections(report))
     if report.rejected:
-        raise NotGreen(f"Files rejected: {len(report.rejected):,}. The artifact gives the reasons.", report)
+        raise FinishedWithFaults(f"Files rejected: {len(report.rejected):,}. The artifact gives the reasons.", report)
     return report

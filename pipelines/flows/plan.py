@@ -13,11 +13,11 @@ from ...config.settings import SETTINGS_FILE, Settings, load_settings, settings_
 from ...config.settings.reader import Key, wrong_setting
 from ...config.settings.serve import DEFAULT_INTERVAL_SECONDS, StandingExport
 from ...models.engines import Database
-from ..dates import parse_time
-from ..export import choose_format
+from ..export.run import choose_format
+from ..export.standing import selection_of
 from ..formats.contract import ReadOptions
-from ..ingest import IngestOptions, default_workers
-from ..standing import selection_of
+from ..ingest.run import IngestOptions, default_workers
+from ..selection.dates import parse_time
 from .configured import check_cluster
 
 

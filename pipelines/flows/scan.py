@@ -13,12 +13,12 @@ from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 
 from ...config.errors import IonodbError
-from ..outcomes import IngestReport, Status
-from ..standing import Refresh, StandingOutcome, refresh
+from ..export.standing import Refresh, StandingOutcome, refresh
+from ..sources.outcomes import IngestReport, Status
 from .artifacts import explained, ingest_sections, one_line, publish
 from .ingest import ingest_steps
 from .plan import Plan, load_plan
-from .steps import NotGreen, flow, step
+from .steps import FinishedWithFaults, flow, step
 
 _MOST_TOLD = 50
 
@@ -30,7 +30,7 @@ class ScanReport:
     ingested: IngestReport = field(default_factory=IngestReport)
     exports: list[StandingOutcome] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
-    """Why the run does not end green."""
+    """Why the run ends as failed."""
 
 
 def _print(message: str) -> None:
@@ -122,7 +122,7 @@ def _reported(key: str, title: str) -> Iterator[tuple[Plan, ScanReport]]:
     sections = {"Faults": report.faults, **ingest_sections(report.ingested), "Standing exports": exports}
     publish(key, title, report.ingested.counts() if key == "ionodb-scan" else {}, sections)
     if report.faults:
-        raise NotGreen("; ".join(report.faults), report)
+        raise FinishedWithFaults("; ".join(report.faults), report)
 
 
 @flow("ionodb-scan", validate_parameters=True, on_crashed=[_tell_crash])

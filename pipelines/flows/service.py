@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from ...config.errors import IonodbError
 from ...config.settings.reader import wrong_setting
-from ..database import writing
+from ..store.database import writing
 from .children import Child, Listener
 from .configured import api_url, without_passwords
 from .plan import Plan

@@ -1,9 +1,9 @@
 """The flow that reduces SSIES telemetry: one task a day."""
 
 from ...models.engines import Database
-from ..tapes.phase2 import Reduction, ReductionReport, gather, plan, reduce_stretch
+from ..reduce.run import Reduction, ReductionReport, gather, plan, reduce_stretch
 from .artifacts import publish
-from .steps import NotGreen, flow, step
+from .steps import FinishedWithFaults, flow, step
 
 find_days = step("find-days")(plan)
 reduce_day = step("reduce-day")(reduce_stretch)
@@ -17,5 +17,5 @@ def reduce_flow(database: Database, reduction: Reduction) -> ReductionReport:
     counts |= {f"{product} {what}": n for product, found in report.products.items() for what, n in found.items()}
     publish("ionodb-ssies-reduce", "SSIES reduction", counts, {"Files": report.paths, "Notes": report.notes})
     if not report.n_sets:
-        raise NotGreen("no second gave a result", report)
+        raise FinishedWithFaults("no second gave a result", report)
     return report

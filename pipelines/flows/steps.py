@@ -1,4 +1,4 @@
-"""What all our flows and tasks share: no secrets in parameters, no caching, and retries of passing faults only."""
+"""What all our flows and tasks share: no secrets in parameters, no caching, and retries of transient faults only."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -15,7 +15,7 @@ from prefect.utilities.annotations import quote
 from ...config import VERSION
 from ...config.errors import IonodbError, TransientError
 from ...models.columns import storable_text
-from ..ingest import RETRY_DELAYS_S
+from ..ingest.run import RETRY_DELAYS_S
 from .configured import without_passwords
 
 P = ParamSpec("P")
@@ -25,7 +25,7 @@ _MOST_SHOWN = 50
 _LONGEST_TEXT = 2000
 
 
-class NotGreen(IonodbError):
+class FinishedWithFaults(IonodbError):
     """Raised by a flow that did its work, but must end as failed. `run` gives the result all the same."""
 
     def __init__(self, message: str, result: Any = None) -> None:
@@ -47,7 +47,7 @@ def described(value: Any) -> Any:
     return without_passwords(storable_text(str(value)))[:_LONGEST_TEXT]
 
 
-class _DiscreetFlow(Flow[..., Any]):
+class _FlowWithoutSecrets(Flow[..., Any]):
     def serialize_parameters(self, parameters: dict[str, Any]) -> dict[str, Any]:
         return {name: described(value) for name, value in parameters.items()}
 
@@ -65,7 +65,9 @@ def flow(name: str, **options: Any) -> Callable[[Callable[P, R]], Flow[P, R]]:
                 return Failed(message=described(str(error)), data=error)
 
         options.setdefault("validate_parameters", False)
-        return cast(Flow[P, R], _DiscreetFlow(to_state, name=name, version=VERSION, persist_result=False, **options))
+        return cast(
+            Flow[P, R], _FlowWithoutSecrets(to_state, name=name, version=VERSION, persist_result=False, **options)
+        )
 
     return declare
 
@@ -75,11 +77,11 @@ def run(declared: Flow[P, R], *arguments: P.args, **keywords: P.kwargs) -> R:
     state = cast(Any, declared)(*arguments, **keywords, return_state=True)
     try:
         return cast(R, state.result().unwrap())
-    except NotGreen as error:
+    except FinishedWithFaults as error:
         return cast(R, error.result)
 
 
-def _is_passing(_task: Any, _run: Any, state: State[Any]) -> bool:
+def _is_transient(_task: Any, _run: Any, state: State[Any]) -> bool:
     return isinstance(state.data, TransientError)
 
 
@@ -94,7 +96,7 @@ def step(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
             persist_result=False,
             retries=len(RETRY_DELAYS_S),
             retry_delay_seconds=[float(delay) for delay in RETRY_DELAYS_S],
-            retry_condition_fn=_is_passing,
+            retry_condition_fn=_is_transient,
         )
 
     return declare

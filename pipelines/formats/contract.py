@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from ...config.settings import Settings
 from ...models.base import WideSource
-from ...parsers.content import Content
-from ...parsers.records import Integers, RecordBlock, WordBlock
+from ...parsers.core.content import Content
+from ...parsers.core.records import Integers, RecordBlock, WordBlock
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,9 @@ class Format:
     """
     for_export: Callable[[RecordBlock, Settings], RecordBlock] | None = None
     """A change that settings ask for in every kind of export, such as a flipped sign."""
-    after_change: Callable[[sa.Connection], None] | None = None
-    """Called under the writers' lock after its files were added or removed, to mend what spans files."""
+    left_out: Callable[[Settings], str | None] = lambda _: None
+    """A note for exports that are not 16-bit, if the settings ask for something that only `to_words` gives."""
+    code_tables: Sequence[str] = ()
+    """Those that a user may choose for its files, which do not name their own."""
     cells_per_record: Callable[[Settings], int] | None = None
     """How many words `to_words` adds to a record beyond its block, so that a batch still fits in memory."""

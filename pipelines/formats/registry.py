@@ -7,14 +7,14 @@ from importlib import import_module
 from .contract import Format
 
 _MODULES = (
-    "eiscat_hdf5",
-    "madrigal",
-    "eiscat_mat",
-    "ionograms",
-    "ssies_phase2",
-    "cedar",
-    "ssies_phase1",
-    "agency",
+    "eiscat.hdf5",
+    "madrigal.reader",
+    "eiscat.mat",
+    "isis.reader",
+    "ssies.phase2",
+    "cedar.reader",
+    "ssies.phase1",
+    "ssies.tapes.reader",
 )
 
 

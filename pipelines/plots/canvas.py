@@ -20,11 +20,11 @@ from matplotlib.figure import Figure
 from ...config import VERSION
 from ...config.errors import IonodbError, UsageError
 from ...config.units import same_unit
-from ...models.core import instruments
 from ...models.engines import Database
-from ...parsers.records import Floats, Times
-from ..database import reading
-from ..outputs import Outputs
+from ...models.tables.core import instruments
+from ...parsers.core.records import Floats, Times
+from ..store.database import reading
+from ..store.outputs import Outputs
 
 Range = tuple[float | None, float | None]
 Limits = Mapping[str, Range]

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...parsers.records import Floats
+from ...parsers.core.records import Floats
 
 _LONE_GATE_KM = 10.0
 _GAP = 1.8

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from ...models.core import record_entries
 from ...models.reading import read_columns
-from ...models.ssies_codes import KINDAT_BASES
+from ...models.tables.core import record_entries
+from ...models.tables.ssies.codes import KINDAT_BASES
+from ...parsers.core.records import Floats, Times
 from ...parsers.isis.header import SATELLITES
-from ...parsers.records import Floats, Times
 from ..derive.platforms import DMSP, satellite_names
-from ..formats.ionograms import KINST as SOUNDERS
-from ..selection import Selection
+from ..formats.isis.reader import KINST as SOUNDERS
+from ..selection.selected import Selection
 from . import canvas
 from .canvas import Plot
 from .records import in_period, select

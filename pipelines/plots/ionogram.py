@@ -9,12 +9,12 @@ import sqlalchemy as sa
 from matplotlib.axes import Axes
 
 from ...models.base import RECORDS_PER_FILE
-from ...models.core import files
-from ...parsers.records import Floats
-from ..formats.ionograms import FORMAT
-from ..holdings import describe_holdings
-from ..ionogram_arrays import IonogramArrays, read_ionogram
-from ..selection import EmptySelection, Selected, Selection
+from ...models.tables.core import files
+from ...parsers.core.records import Floats
+from ..formats.isis.arrays import IonogramArrays, read_ionogram
+from ..formats.isis.reader import FORMAT
+from ..selection.selected import EmptySelection, Selected, Selection
+from ..store.holdings import describe_holdings
 from . import canvas
 from .canvas import Plot
 

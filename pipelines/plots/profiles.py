@@ -11,14 +11,14 @@ from matplotlib.image import AxesImage
 
 from ...config.errors import UsageError
 from ...models.columns import Columns, concatenate
-from ...parsers.records import OK, Floats, RecordBlock, Times
+from ...parsers.core.records import OK, Floats, RecordBlock, Times
 from ..derive.physics import PLASMA_INPUTS, plasma_quantities
 from ..derive.platforms import is_satellite
 from ..derive.positions import sample_positions
 from ..derive.samples import Samples
 from ..derive.times import has_row_times, sample_times
-from ..holdings import describe_holdings
-from ..selection import EmptySelection, Selection
+from ..selection.selected import EmptySelection, Selection
+from ..store.holdings import describe_holdings
 from . import canvas
 from .canvas import Limits, Plot, Range
 from .cells import altitude_edges, paint

@@ -8,10 +8,10 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from ...models.base import RECORDS_PER_FILE
-from ...models.core import record_entries, record_groups
-from ...parsers.records import Quantity, RecordBlock, Times
-from ..layouts import Layout
-from ..selection import Selected, Selection, find_instruments
+from ...models.tables.core import record_entries, record_groups
+from ...parsers.core.records import Mask, Quantity, RecordBlock, Times
+from ..selection.selected import Selected, Selection, find_instruments
+from ..store.layouts import Layout
 
 
 def select(connection: sa.Connection, selection: Selection) -> Selected:
@@ -32,7 +32,7 @@ def select(connection: sa.Connection, selection: Selection) -> Selected:
     return Selected(connection, replace(selection, start=start, parameters=()))
 
 
-def in_period(selection: Selection, starts: Times, ends: Times | None = None) -> NDArray[np.bool_]:
+def in_period(selection: Selection, starts: Times, ends: Times | None = None) -> Mask:
     """Which instants, or intervals, meet the period that was asked for."""
     inside = np.ones(len(starts), bool)
     if selection.start:

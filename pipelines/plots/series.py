@@ -13,15 +13,15 @@ from matplotlib.colors import Normalize
 from ...config.errors import UsageError
 from ...config.units import same_unit
 from ...models.columns import Columns, concatenate
-from ...parsers.records import OK
+from ...parsers.core.records import OK
 from ..derive.names import Found, error_base, look_up
 from ..derive.physics import neutral_quantities
 from ..derive.platforms import is_satellite, satellite_names
 from ..derive.positions import sample_positions
 from ..derive.samples import Estimate, Samples
 from ..derive.times import sample_times
-from ..filters import check_names
-from ..selection import EmptySelection, Selected, Selection
+from ..selection.filters import check_names
+from ..selection.selected import EmptySelection, Selected, Selection
 from . import canvas
 from .canvas import Limits, Plot, Range
 from .records import blocks_with, in_period, select, source_names

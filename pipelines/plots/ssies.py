@@ -12,13 +12,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ...config.errors import UsageError
-from ...models import ssies_tables as tables
 from ...models.columns import Columns
-from ...models.core import files, record_entries, segments
 from ...models.reading import in_pieces, read_columns
-from ...parsers.records import Floats, Times
-from ..holdings import describe_holdings
-from ..selection import EmptySelection, Selection, find_experiments, find_sources
+from ...models.tables.core import files, record_entries, segments
+from ...models.tables.ssies import tables
+from ...parsers.core.records import Floats, Times
+from ..selection.selected import EmptySelection, Selection, find_experiments, find_sources
+from ..store.holdings import describe_holdings
 from . import canvas
 from .canvas import Plot
 

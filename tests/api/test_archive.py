@@ -11,24 +11,24 @@ import pytest
 from scipy.io import loadmat
 
 import ionodb
-from tests.helpers import address, run
+from tests.support.helpers import address, run
 
 PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
 
 
-def test_the_examples_of_the_python_page(db, samples, tmp_path, monkeypatch):
-    (tmp_path / "samples").symlink_to(samples)
+def test_the_examples_of_the_python_page(db, day_folder, tmp_path, monkeypatch):
+    (tmp_path / "samples").symlink_to(day_folder)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("IONODB_DB", address(db))
     names = {}
     for example in re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL):
         exec(example, names)
 
-    assert names["report"].counts()["loaded"] == sum(path.is_file() for path in samples.rglob("*")) - 1
+    assert names["report"].counts()["loaded"] == sum(path.is_file() for path in day_folder.rglob("*")) - 1
     assert names["by_radar"].index.tolist() == [
         (kinst, pd.Timestamp(f"1989-03-13 {time}")) for kinst in (32, 72, 74, 80) for time in ("11:30", "12:00")
     ]
-    fits = [v for v in map(loadmat, (samples / "eiscat").rglob("*.mat")) if "r_param" in v]
+    fits = [v for v in map(loadmat, (day_folder / "eiscat").rglob("*.mat")) if "r_param" in v]
     te = [
         ti * ratio
         for fit in fits
@@ -56,6 +56,7 @@ def test_the_page_names_every_method():
     assert [name for name in dir(ionodb.Archive) if name[0] != "_" and f"{name}(" not in PAGE] == []
 
 
+@pytest.mark.every_engine
 def test_types_are_the_same_on_every_engine(day):
     frame = day.query(
         "SELECT min(time) AS first, count(*) AS n, sum(kinst) * 1.5 AS fraction, max(quality) AS text, "
@@ -117,8 +118,8 @@ def test_conjunctions_survive_an_export_to_cedar(day, sqlite_db, tmp_path):
     assert after.ground_ti == pytest.approx(before.ground_ti, rel=0.1)
 
 
-def test_a_rejected_file_warns_and_stops_no_other(samples, tmp_path):
-    whole = next((samples / "cedar").glob("*.cbf"))
+def test_a_rejected_file_warns_and_stops_no_other(day_folder, tmp_path):
+    whole = next((day_folder / "cedar").glob("*.cbf"))
     (tmp_path / "cut.cbf").write_bytes(whole.read_bytes()[:5000])
     with ionodb.open(tmp_path / "a.sqlite") as archive:
         with pytest.raises(ionodb.IonodbError, match="no database"):
@@ -128,9 +129,9 @@ def test_a_rejected_file_warns_and_stops_no_other(samples, tmp_path):
         assert (len(report.rejected), report.counts()["loaded"], archive.refresh().files) == (1, 1, [])
 
 
-def test_the_command_filters_as_the_method_does(samples, sqlite_db, tmp_path):
+def test_the_command_filters_as_the_method_does(day_folder, sqlite_db, tmp_path):
     archive = ionodb.open(address(sqlite_db))
-    archive.ingest(samples / "cedar", samples / "madrigal")
+    archive.ingest(day_folder / "cedar", day_folder / "madrigal")
     options = ("--filter", "gdalt=200:400", "--filter", "ti=:1200", "--start", "1989-072T12:00+01:00")
     assert run("export", tmp_path / "out.parquet", *options, db=sqlite_db).returncode == 0
     wanted = "SELECT ti FROM plasma WHERE altitude_km BETWEEN 200 AND 400 AND ti <= 1200 AND time > '1989-03-13 11:00'"

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from scipy.io import loadmat
 
+pytestmark = pytest.mark.every_engine
+
 COOKBOOK = (Path(__file__).parents[2] / "docs" / "cookbook.md").read_text(encoding="utf-8")
 QUERIES = dict(re.findall(r"^## (.*?)\n.*?```sql\n(.*?)```", COOKBOOK, re.DOTALL | re.MULTILINE))
 CHECKS = {}
@@ -32,11 +34,11 @@ def same(ours, theirs):
 
 
 @checks("An hour of every radar in an altitude band")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     assert found.kinst.tolist() == [32, 72, 74, 80]
     same(found["ne"], good(during(plasma, "11:30", "12:30"), 250, 350).groupby("kinst")["ne"].mean())
     temperatures = []
-    for result in (loadmat(path) for path in (samples / "eiscat").rglob("*.mat")):
+    for result in (loadmat(path) for path in (day_folder / "eiscat").rglob("*.mat")):
         if "r_param" in result and 11.5 <= np.mean(result["r_time"][:, 3] + result["r_time"][:, 4] / 60) < 12.5:
             fits, heights = result["r_param"], result["r_h"].ravel()
             wanted = (heights >= 250) & (heights <= 350) & (result["r_status"].ravel() == 0)
@@ -45,7 +47,7 @@ def _(found, day, plasma, samples):
 
 
 @checks("Hourly ion temperature, weighted by its errors")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     assert found.ut_hour.tolist() == [f"1989-03-13 {hour}" for hour in (10, 11, 12, 13)] * 4
     gates = good(plasma, 250, 350).dropna(subset="ti_error")
     hours = gates.groupby(["kinst", gates.time.dt.hour])
@@ -53,7 +55,7 @@ def _(found, day, plasma, samples):
 
 
 @checks("One density profile from radars and satellites")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     near = good(during(plasma, "11:45", "12:15")).query("67 <= latitude <= 72 and 12 <= longitude <= 26")
     same(found["ne"], near.groupby(near.altitude_km // 100)["ne"].mean().dropna())
     profile = found.set_index("from_km")
@@ -62,8 +64,8 @@ def _(found, day, plasma, samples):
 
 
 @checks("The F2 peak of every profile")
-def _(found, day, plasma, samples):
-    with h5py.File(next((samples / "madrigal").glob("son*"))) as file:
+def _(found, day, plasma, day_folder):
+    with h5py.File(next((day_folder / "madrigal").glob("son*"))) as file:
         table = pd.DataFrame(file["Data/Table Layout"][:])
     density = "ne" if "ne" in table else "nel"
     table = table[table.gdalt.between(200, 500) & (table.filter(regex="^d(nel?|ti|te|tr|vo)$") != -2).all(axis=1)]
@@ -75,7 +77,7 @@ def _(found, day, plasma, samples):
 
 
 @checks("Electron temperature from a satellite, and from the radar below it")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     assert set(zip(found.satellite, found.kinst, strict=True)) == {("F8", 72), ("F8", 74), ("F9", 72), ("F9", 74)}
     row = found.query("satellite == 'F9' and kinst == 74").iloc[0]
     near = during(plasma, "11:40", "12:00").query("satellite == 'F9' and abs(latitude - 69.583) < 2")
@@ -84,7 +86,7 @@ def _(found, day, plasma, samples):
 
 
 @checks("Ions against neutrals: frictional heating")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     winds = day.query("SELECT * FROM neutrals ORDER BY time")
     assert (set(found.radar), found.time.tolist()) == ({80}, winds.time.tolist())
     gates = good(plasma, 210.001, 269.999).query("kinst == 80")
@@ -93,14 +95,14 @@ def _(found, day, plasma, samples):
 
 
 @checks("Two radars against each other")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     means = good(plasma, 250, 400).pivot_table("ne", "time", "kinst")
     same(found.uhf_over_vhf, (means[72] / means[74]).dropna())
     assert found.uhf_over_vhf.between(0.5, 2).all()
 
 
 @checks("Ion drift and density along a satellite's track")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     drift, density = (day.query(f"SELECT * FROM {view}") for view in ("ssies_drift", "ssies_scintillation"))
     both = during(drift, "11:50", "12:10").merge(density[["satellite", "time", "density"]])
     means = both.groupby(["satellite", both.latitude // 5])[["horizontal", "density"]].mean()
@@ -109,7 +111,7 @@ def _(found, day, plasma, samples):
 
 
 @checks("Topside ionograms taken over a running radar")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     assert found.kinst.tolist() == [72, 74] * len(day.query("SELECT id FROM ionograms"))
     peaks = good(plasma).groupby(["kinst", plasma.time.dt.floor("20min")])["ne"].max()
     same(
@@ -118,15 +120,17 @@ def _(found, day, plasma, samples):
 
 
 @checks("A parameter that is not a common quantity")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     assert ({72, 74} <= set(found.kinst), set(found.unit)) == (True, {"kW"})
-    powers = [float(v["r_Pt"].item()) / 1e3 for v in map(loadmat, (samples / "eiscat").rglob("*.mat")) if "r_Pt" in v]
+    powers = [
+        float(v["r_Pt"].item()) / 1e3 for v in map(loadmat, (day_folder / "eiscat").rglob("*.mat")) if "r_Pt" in v
+    ]
     powers += list(day.query("SELECT power_w FROM eiscat_dumps").power_w / 1e3)
     same(found.set_index("kinst").loc[72, ["lowest", "highest"]].astype(float), [min(powers), max(powers)])
 
 
 @checks("Which files a result came from, and how good they are")
-def _(found, day, plasma, samples):
+def _(found, day, plasma, day_folder):
     assert {"cbf", "guisdap", "eiscat-hdf5", "madrigal-hdf5", "ssies-phase2"} <= set(found.format)
     assert found.samples.sum() == len(during(plasma, "10:00", "14:00"))
     assert found.bad.sum() == (plasma.quality == "bad").sum() > 0
@@ -139,6 +143,6 @@ def plasma(day):
 
 
 @pytest.mark.parametrize("title", QUERIES)
-def test_a_query_of_the_cookbook(title, day, plasma, samples):
+def test_a_query_of_the_cookbook(title, day, plasma, day_folder):
     assert len(QUERIES) == COOKBOOK.count("```sql") == len(CHECKS)
-    CHECKS[title](day.query(QUERIES[title]), day, plasma, samples)
+    CHECKS[title](day.query(QUERIES[title]), day, plasma, day_folder)

@@ -10,8 +10,8 @@ import sys
 
 import pytest
 
-from tests.helpers import ENGINES, IONODB, address, load, run, try_load
-from tests.plain_files import catalogue_record, plain_file, write
+from tests.support.helpers import ENGINES, IONODB, address, load, run, try_load
+from tests.support.plain_files import catalogue_record, plain_file, write
 
 
 @pytest.fixture(scope="module")

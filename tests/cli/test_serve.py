@@ -13,11 +13,11 @@ import psutil
 import pytest
 
 from ionodb.models.engines import Database, transaction
-from ionodb.pipelines.database import writing
 from ionodb.pipelines.flows.server import listen
-from tests.helpers import IONODB, rows, run
-from tests.plain_files import plain_file, write
-from tests.prefect_server import PATIENCE_SECONDS, ask, eventually, of_run, prefect_url  # noqa: F401
+from ionodb.pipelines.store.database import writing
+from tests.support.helpers import IONODB, rows, run
+from tests.support.plain_files import plain_file, write
+from tests.support.prefect_server import PATIENCE_SECONDS, ask, eventually, of_run, prefect_url  # noqa: F401
 
 SETTINGS = """db = "archive.sqlite"
 [serve]

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ionodb.pipelines.samples.day import write_day
-from tests.helpers import load
-from tests.madrigal_files import exported, read_table
+from ionodb.pipelines.formats.samples import write_day
+from tests.support.helpers import load
+from tests.support.madrigal_files import exported, read_table
 
 pytestmark = pytest.mark.interop
 # pysatMadrigal reads a table row by row, at some 2,000 rows a second.

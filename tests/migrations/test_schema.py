@@ -14,10 +14,12 @@ from ionodb.migrations.upgrade import alembic_config, upgrade
 from ionodb.models.engines import transaction
 from ionodb.models.revisions import REVISIONS, stored_columns
 from ionodb.models.schema import VIEWS, metadata
-from ionodb.pipelines.database import reading, upgrade_database
-from ionodb.pipelines.verify import verify
-from tests.helpers import execute, load, rows, run, scalar, try_load
-from tests.plain_files import plain_file, write
+from ionodb.pipelines.maintain.verify import verify
+from ionodb.pipelines.store.database import reading, upgrade_database
+from tests.support.helpers import execute, load, rows, run, scalar, try_load
+from tests.support.plain_files import plain_file, write
+
+pytestmark = pytest.mark.every_engine
 
 # What scripts may rely on. Names may be added here, and never taken away.
 PUBLIC = {
@@ -44,6 +46,11 @@ PUBLIC = {
     "ionograms": "id file_id satellite station time latitude longitude altitude_km n_lines n_ranges",
 }
 REMADE_AT_UPGRADE = ("0003", "8d47dd2e2ff11124")
+
+
+@pytest.fixture
+def db(absent_database, engine):
+    return absent_database(engine)
 
 
 def test_a_new_database_has_the_public_names_and_the_code_tables(db):

@@ -12,6 +12,8 @@ from ionodb.models.columns import as_columns, concatenate
 from ionodb.models.engines import transaction
 from ionodb.models.reading import read_columns, read_numbers
 
+pytestmark = pytest.mark.every_engine
+
 KINDS = {
     "n": sa.BigInteger,
     "small": sa.SmallInteger,

@@ -8,14 +8,13 @@ import pytest
 
 import ionodb
 from ionodb.models.engines import Database
-from ionodb.pipelines import holdings
-from ionodb.pipelines.database import reading
-from ionodb.pipelines.export import export
-from ionodb.pipelines.remove import remove
-from ionodb.pipelines.samples.day import write_day
-from ionodb.pipelines.selection import Selection
-from tests.helpers import load, scalar
-from tests.plain_files import plain_file, write
+from ionodb.pipelines.export.run import export
+from ionodb.pipelines.maintain.remove import remove
+from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.store import holdings
+from ionodb.pipelines.store.database import reading
+from tests.support.helpers import load, scalar
+from tests.support.plain_files import plain_file, write
 
 # They grow with the number of files or of kinds of data, not with the data, and listings read them whole by design.
 SUMMARIES = {"files", "runs", "experiments", "segments", "record_groups", "layouts", "layout_columns"}
@@ -24,10 +23,8 @@ HOUR = {"start": datetime(1989, 3, 13, 11, 30), "end": datetime(1989, 3, 13, 12,
 
 
 @pytest.fixture(scope="module")
-def day(new_database, tmp_path_factory):
-    database = new_database("sqlite")
-    load(database, *write_day(tmp_path_factory.mktemp("day")))
-    return database
+def day(new_day):
+    return new_day("sqlite")
 
 
 @pytest.fixture

@@ -5,9 +5,11 @@ import pytest
 from ionodb.config.errors import IonodbError, UsageError
 from ionodb.models.engines import Database
 from ionodb.models.queries import run_query
-from ionodb.pipelines.database import reading
-from tests.helpers import load
-from tests.plain_files import plain_file, snapshot, write
+from ionodb.pipelines.store.database import reading
+from tests.support.helpers import load
+from tests.support.plain_files import plain_file, snapshot, write
+
+pytestmark = pytest.mark.every_engine
 
 
 @pytest.fixture(scope="module")

@@ -11,13 +11,13 @@ import pytest
 
 import ionodb
 from ionodb.config.codes import code_table
-from ionodb.parsers.records import Quantity
-from ionodb.pipelines.database import reading
+from ionodb.parsers.core.records import Quantity
 from ionodb.pipelines.derive.positions import pointing
 from ionodb.pipelines.derive.rows import derived_rows
 from ionodb.pipelines.derive.samples import Samples
-from ionodb.pipelines.selection import Selected, Selection
-from tests.helpers import address, load
+from ionodb.pipelines.selection.selected import Selected, Selection
+from ionodb.pipelines.store.database import reading
+from tests.support.helpers import address, load
 
 MILLSTONE = ("mlh170814a.000.hdf5", "mlh980120g.002.hdf5")
 HDF5 = (*MILLSTONE, "are970106g.001.hdf5", "dms_ut_20011016_12.002.hdf5", "MAD6400_2016-03-09_arc1_60@uhf.hdf5")
@@ -64,9 +64,7 @@ def given_and_derived(database, name, codes, columns, change=lambda block: block
     with reading(database) as connection:
         for block in (b for batch in Selected(connection, Selection([name])).batches() for b in batch.blocks):
             bare = change(replace(block, vectors=[q for q in block.vectors if q.parameter.code not in codes]))
-            pairs.append(
-                [[made[c] for c in columns] for made in (next(derived_rows(b)).columns for b in (block, bare))]
-            )
+            pairs.append([[made[c] for c in columns] for made in (next(derived_rows(b))[1] for b in (block, bare))])
     return np.concatenate(pairs, axis=-1)
 
 

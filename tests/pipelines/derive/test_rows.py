@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from pytest import approx  # noqa: PT013
 
 from ionodb.config.codes import Parameter, unknown_parameter
-from ionodb.parsers.records import ASSUMED, BAD, OK
+from ionodb.parsers.core.records import ASSUMED, BAD, OK
 from ionodb.pipelines.derive.rows import derived_rows
-from tests.pipelines.derive.blocks import NAN, block, neutrals, plasma
+from tests.support.blocks import NAN, block, neutrals, plasma
 
 EQUATOR = {153: 0, 156: 0, 157: 0}
 A = 6378.137
@@ -272,9 +272,9 @@ def test_any_numbers_give_finite_rows_and_the_same_ones_however_records_are_batc
 
     def cells(made):
         return {
-            (rows.table, rows.columns["record_id"][place], name): array[place]
-            for rows in derived_rows(made)
-            for name, array in rows.columns.items()
+            (table, columns["record_id"][place], name): array[place]
+            for table, columns in derived_rows(made)
+            for name, array in columns.items()
             for place in np.flatnonzero(array == array)
         }
 

@@ -13,15 +13,15 @@ from ionodb.config.errors import IonodbError
 from ionodb.config.settings import Settings
 from ionodb.config.settings.cluster import ClusterSettings
 from ionodb.models.engines import lock_writers, transaction
-from ionodb.pipelines.database import writing
-from ionodb.pipelines.discover import discover
 from ionodb.pipelines.flows.batches import Batch
 from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.formats.contract import ReadOptions
-from ionodb.pipelines.ingest import IngestOptions
-from tests.helpers import IONODB, run, scalar, try_load
-from tests.plain_files import plain_file, snapshot, write
-from tests.prefect_server import PATIENCE_SECONDS, eventually, last_run, prefect_url  # noqa: F401
+from ionodb.pipelines.ingest.run import IngestOptions
+from ionodb.pipelines.sources.discover import discover
+from ionodb.pipelines.store.database import writing
+from tests.support.helpers import IONODB, run, scalar, try_load
+from tests.support.plain_files import plain_file, snapshot, write
+from tests.support.prefect_server import PATIENCE_SECONDS, eventually, last_run, prefect_url  # noqa: F401
 
 pytestmark = pytest.mark.usefixtures("prefect_url")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -45,6 +45,12 @@ def dask(folder, name, *arguments):
 
 def worker(folder, name, scheduler):
     return dask(folder, name, "worker", scheduler, "--no-nanny", "--nthreads", 1, "--local-directory", folder)
+
+
+@pytest.fixture(scope="module")
+def new_database(absent_database):
+    """Making the schema must stand kills and races too."""
+    return absent_database
 
 
 @pytest.fixture(scope="module")

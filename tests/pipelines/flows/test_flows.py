@@ -13,11 +13,11 @@ from ionodb.models.engines import Database
 from ionodb.pipelines.flows.runtime import prefect_api
 from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.formats.contract import ReadOptions
-from ionodb.pipelines.ingest import IngestOptions
-from ionodb.pipelines.selection import Selection
-from tests.helpers import address, load, run, scalar
-from tests.plain_files import plain_file, snapshot, write
-from tests.prefect_server import eventually, last_run, of_run, prefect_url  # noqa: F401
+from ionodb.pipelines.ingest.run import IngestOptions
+from ionodb.pipelines.selection.selected import Selection
+from tests.support.helpers import address, load, run, scalar
+from tests.support.plain_files import plain_file, snapshot, write
+from tests.support.prefect_server import eventually, last_run, of_run, prefect_url  # noqa: F401
 
 AWKWARD_NAME = "<img src=x> [a](b) `|` **c**\n# d \x1b[31m.cbf"
 

@@ -1,0 +1,123 @@
+"""Records as arrays: what every format is read into, and every export is written from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...config.codes import Parameter
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Times = NDArray[np.datetime64]
+"""UTC, in microseconds: datetime64[us]."""
+
+OK, ASSUMED, BAD = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One parameter's values, in its own unit. NaN is missing."""
+
+    parameter: Parameter
+    values: Floats
+    errors: Floats | None = None
+    """None where the layout has no error for this parameter."""
+    quality: NDArray[np.int8] | None = None
+    """OK, ASSUMED or BAD. None means all OK."""
+    texts: NDArray[np.object_] | None = None
+    """For strings, and for integers that a double cannot hold. None in a cell is missing."""
+
+    def take(self, index: NDArray[Any] | slice) -> "Quantity":
+        return Quantity(
+            self.parameter,
+            self.values[index],
+            None if self.errors is None else self.errors[index],
+            None if self.quality is None else self.quality[index],
+            None if self.texts is None else self.texts[index],
+        )
+
+
+@dataclass(frozen=True)
+class RecordBlock:
+    """Records of one instrument, kind of data and layout. They need not be neighbours in their file."""
+
+    kinst: int
+    kindat: int
+    record_id: Integers
+    """While a file is read, the record's number in it. From a database, `records.id`."""
+    start: Times
+    end: Times
+    n_rows: Integers
+    scalars: Sequence[Quantity]
+    """The 1-D parameters: one value a record."""
+    vectors: Sequence[Quantity] = ()
+    """The 2-D parameters: one value a row, record after record. A code stands once in a block."""
+    native: str = ""
+    """What the format needs to write this layout again, such as the order of its words. Stored once a layout."""
+    source_rows: Integers | None = None
+    """Each row's number in its stored record, after a filter has dropped some. None means 0, 1, 2..."""
+    by_product: bool = False
+    """A rawer form of what other records of the file hold, so it gives no samples of its own to `plasma`."""
+
+    def __len__(self) -> int:
+        return len(self.record_id)
+
+    def count_values(self) -> int:
+        """The numbers that are not missing."""
+        return sum(int(np.count_nonzero(q.values == q.values)) for q in (*self.scalars, *self.vectors))
+
+    def row_record(self) -> Integers:
+        """For each row, the index of its record in this block."""
+        return np.repeat(np.arange(len(self)), self.n_rows)
+
+    def row_no(self) -> Integers:
+        """For each row, its number in its record."""
+        if self.source_rows is not None:
+            return self.source_rows
+        first = np.cumsum(self.n_rows) - self.n_rows
+        return np.arange(int(self.n_rows.sum())) - np.repeat(first, self.n_rows)
+
+    def keep(self, records: Mask, rows: Mask | None = None) -> "RecordBlock":
+        """The records, and of them the rows, that the masks mark."""
+        owner = self.row_record()
+        kept = records[owner] if rows is None else rows & records[owner]
+        return replace(
+            self,
+            record_id=self.record_id[records],
+            start=self.start[records],
+            end=self.end[records],
+            n_rows=np.bincount(owner[kept], minlength=len(self))[records],
+            scalars=[quantity.take(records) for quantity in self.scalars],
+            vectors=[quantity.take(kept) for quantity in self.vectors],
+            source_rows=self.row_no()[kept],
+        )
+
+
+@dataclass(frozen=True)
+class WordBlock:
+    """Records of one layout as 16-bit CEDAR words, ready to be written in any flavour."""
+
+    kinst: int
+    kindat: int
+    record_id: Integers
+    start: Times
+    """Written truncated to the centisecond."""
+    end: Times
+    n_rows: Integers
+    codes_1d: Sequence[int]
+    """Signed: a negative code is an error. Increments are codes of their own."""
+    words_1d: NDArray[np.int16]
+    """(records, codes_1d)"""
+    codes_2d: Sequence[int]
+    words_2d: NDArray[np.int16]
+    """(rows of all records, codes_2d)"""
+    parameters: Sequence[Parameter]
+    """The meaning and scale of each positive code, increments included, for the header's KOD cards."""
+    comments: Sequence[str] = ()
+    """What a generated header must say of these records, such as a sign convention. Wrapped into cards."""
+    unfit: int = 0
+    """How many values were written as missing because no word could hold them."""

@@ -1,0 +1,54 @@
+"""Exporting a selection, rebuilt from the tables."""
+
+from importlib import import_module
+from pathlib import Path
+
+from ...config.errors import IonodbError, UsageError
+from ...config.settings import Settings
+from ...models.engines import Database
+from ..formats.registry import readers
+from ..selection.selected import Selected, Selection
+from ..store.database import reading
+from ..store.outputs import Outputs
+from .job import ExportJob, ExportReport
+from .registry import writers
+
+
+def choose_format(out: Path, format_name: str | None) -> str:
+    """The format asked for, else the one that the suffix stands for, else COS-blocked CEDAR."""
+    if format_name is None:
+        return next((name for name, writer in writers().items() if out.suffix.lower() in writer.suffixes), "cbf")
+    if format_name not in writers():
+        raise UsageError(f"cannot export as '{format_name}'. The formats are {', '.join(writers())}")
+    return format_name
+
+
+def export(
+    database: Database,
+    out: str | Path,
+    selection: Selection,
+    *,
+    format: str | None = None,
+    headers: bool = True,
+    overwrite: bool = False,
+    settings: Settings | None = None,
+) -> ExportReport:
+    """Write the selected records. Nothing appears under the name `out` unless all of it was written."""
+    path = Path(out).expanduser()
+    report, outputs = ExportReport(choose_format(path, format)), Outputs(overwrite, database.own_files())
+    outputs.check(path)
+    writer = writers()[report.format]
+    write = import_module(writer.module).write
+    try:
+        with outputs, reading(database) as connection:
+            selected = Selected(connection, selection, settings)
+            write(ExportJob(selected, path, report.format, headers, outputs, report))
+            if not writer.sixteen_bit:
+                used = (readers()[name] for name in sorted({source.reader for source in selected.files}))
+                report.notes += filter(None, (reader.left_out(selected.settings) for reader in used))
+            if not report.n_records and not (selected.whole_files and report.n_headers):
+                raise selected.nothing_found()
+            report.paths = outputs.publish()
+    except OSError as error:
+        raise IonodbError(f"cannot write {path}: {error.strerror or error}") from None
+    return report

@@ -1,0 +1,5 @@
+"""The SSIES Phase I and Phase II databases."""
+
+from ..job import Writer
+
+WRITERS = [Writer(f"ssies-{phase}", (), f"{__name__}.{phase}") for phase in ("phase1", "phase2")]

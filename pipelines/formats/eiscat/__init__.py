@@ -1,0 +1,1 @@
+"""EISCAT's dumps and results."""

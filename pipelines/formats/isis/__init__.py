@@ -1,0 +1,1 @@
+"""ISIS and Alouette topside ionograms."""

@@ -1,0 +1,1 @@
+"""Madrigal's HDF5 files."""

@@ -1,0 +1,1 @@
+"""DMSP SSIES: Phase I and Phase II files, and agency tapes."""

@@ -1,0 +1,1 @@
+"""Agency tapes, edited into Phase I as they are read."""

@@ -1,0 +1,1 @@
+"""From a file's content to its rows in the tables."""

@@ -1,0 +1,278 @@
+"""Ingestion: discover, detect, parse, normalise, load."""
+
+import hashlib
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from ...config.errors import IonodbError, TransientError, UsageError
+from ...models.bulk import insert_rows
+from ...models.engines import Database, transaction
+from ...models.faults import is_about_the_rows
+from ...models.tables.core import runs
+from ...parsers.core.content import Content
+from ...parsers.core.errors import FormatError
+from ..formats.contract import ReadOptions
+from ..formats.registry import readers
+from ..sources.detect import is_archive, reader_for
+from ..sources.discover import Candidate, discover
+from ..sources.outcomes import IngestReport, Outcome, Status
+from ..sources.unpack import members, unpacked
+from ..store.database import exists, reading, writing
+from ..store.ids import take_ids
+from .examine import Examined, check_unchanged, prepare, refusals
+from .ledger import now
+from .load import Loader
+from .seen_before import outdated_paths, split_off_seen
+from .workers import Workers
+
+Progress = Callable[[int, int], None]
+"""Called with the files on disk that are done, and their total."""
+
+RETRY_DELAYS_S = (1, 2, 4, 8, 15)
+_BATCH_FILES = 400
+_BATCH_BYTES = 32 * 2**20
+_BATCH_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class IngestOptions:
+    read: ReadOptions = field(default_factory=ReadOptions)
+    workers: int = 1
+    dry_run: bool = False
+    reprocess: bool = False
+    patterns: Sequence[str] = ()
+    """Within folders, only names that match one of these."""
+    settle_seconds: float = 0.0
+    """Files that changed more recently are left for a later run."""
+    keep_removed: bool = False
+    """Files taken out by `remove` stay out until they change: right for a scheduled scan."""
+
+    def __post_init__(self) -> None:
+        if self.read.format:
+            reader_for(self.read.format)
+        tables = [name for reader in readers().values() for name in reader.code_tables]
+        if self.read.code_table and self.read.code_table not in tables:
+            raise UsageError(
+                f"'{self.read.code_table}' is no code table of 16-bit files. Choose from {', '.join(tables)}"
+            )
+        if self.workers < 1:
+            raise UsageError("there must be at least 1 worker")
+
+    @property
+    def stamp(self) -> str:
+        """Changes when a file that was rejected or skipped might now load."""
+        read, versions = self.read, sorted((name, reader.version) for name, reader in readers().items())
+        facts = (versions, read.format, read.code_table, read.salvage, read.settings.limits, read.settings.tapes)
+        return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def default_workers() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, 8)
+
+
+def _outcome(entry: Examined) -> Outcome:
+    summary = entry.summary
+    if summary and entry.status is Status.LOADED:
+        counts = (summary.n_records, summary.n_values)
+        return Outcome(entry.path, entry.status, entry.message, summary.format, *counts, warn=bool(entry.message))
+    message = "" if entry.status is Status.UNCHANGED else entry.message
+    return Outcome(entry.path, entry.status, message, summary.format if summary else None)
+
+
+class _Run:
+    """Takes files through the workers to the loader, batching the small ones."""
+
+    def __init__(self, loader: Loader, workers: Workers, outcomes: dict[str, Outcome], advance: Callable[[], None]):
+        self.loader, self.workers, self.outcomes, self.advance = loader, workers, outcomes, advance
+        self.batch: dict[str, Examined] = {}
+        self.batch_bytes, self.batch_began = 0, 0.0
+        self.members: set[str] = set()
+
+    def take(self, candidates: Iterable[Candidate], expected: int) -> None:
+        for candidate, examined in self.workers.examine(candidates, expected):
+            if examined is None:
+                self._stream(candidate)
+            else:
+                self._hold(examined)
+            if not candidate.depth:
+                self.advance()
+        self._flush()
+
+    def _hold(self, entry: Examined) -> None:
+        if entry.path in self.batch:  # a tar archive may hold a name twice; the later replaces the earlier
+            self._flush()
+        if not self.batch:
+            self.batch_began = time.monotonic()
+        self.batch[entry.path] = entry
+        self.batch_bytes += entry.held_bytes
+        overdue = time.monotonic() - self.batch_began > _BATCH_SECONDS
+        if len(self.batch) >= _BATCH_FILES or self.batch_bytes >= _BATCH_BYTES or overdue:
+            self._flush()
+
+    def _flush(self) -> None:
+        entries, self.batch, self.batch_bytes = list(self.batch.values()), {}, 0
+        if entries:
+            self._load(entries)
+
+    def _load(self, entries: Sequence[Examined]) -> None:
+        try:
+            self.loader.load(entries)
+        except Exception as error:
+            if not is_about_the_rows(error) or all(entry.status is Status.REJECTED for entry in entries):
+                raise
+            if len(entries) == 1:
+                entries[0].refuse(Status.REJECTED, f"the database refused its rows: {str(error).splitlines()[0]}")
+            for entry in entries:  # one by one, to find the file at fault
+                self._load([entry])
+            return
+        for entry in entries:
+            earlier = self.outcomes.get(entry.path)
+            if not (earlier and earlier.status is Status.LOADED and entry.status is Status.UNCHANGED):  # on a retry
+                self.outcomes[entry.path] = _outcome(entry)
+
+    def _stream(self, candidate: Candidate) -> None:
+        self._flush()
+        entry, options = Examined.of(candidate), self.workers.options
+        with (
+            refusals(entry, candidate.named),
+            unpacked(candidate, options.settings.limits, salvage=options.salvage) as source,
+        ):
+            if is_archive(source.content):
+                self._archive(entry, candidate, source.content, source.damage)
+            else:
+                prepare(entry, candidate, source, options, self.workers.key_order)
+                self._load([entry])
+            return
+        self._hold(entry)
+
+    def _archive(self, entry: Examined, archive: Candidate, content: Content, damage: str | None) -> None:
+        problems = [FormatError(damage)] if damage else []
+        if not archive.depth:
+            self.members = set()
+        self.members.add(archive.path)
+
+        def readable() -> Iterator[Candidate]:
+            try:
+                for member, problem in members(archive, content, self.workers.options.settings.limits):
+                    self.members.add(member.path)
+                    if problem:
+                        self._hold(Examined.of(member).refuse(Status.REJECTED, problem))
+                    else:
+                        yield member
+            except FormatError as error:  # the members before the damage are still loaded
+                problems.append(error)
+
+        self.take(readable(), expected=content.size // 2**16)
+        check_unchanged(archive)
+        if problems:
+            raise problems[0]
+        if not archive.depth:
+            self.loader.close_archive(entry, self.members)
+
+
+def _attempt(
+    database: Database,
+    candidates: Sequence[Candidate],
+    options: IngestOptions,
+    outcomes: dict[str, Outcome],
+    progress: Progress | None,
+) -> None:
+    with ExitStack() as stack:
+        connection = None
+        if not options.dry_run:
+            connection = stack.enter_context(writing(database))
+        elif exists(database):
+            connection = stack.enter_context(reading(database))
+        unread = list(candidates)
+        if connection is not None and not options.read.code_table:
+            outdated = outdated_paths(connection) if options.reprocess else set()
+            current = [candidate for candidate in candidates if candidate.path not in outdated]
+            unread, known = split_off_seen(connection, current, options.stamp, keep_removed=options.keep_removed)
+            unread += [candidate for candidate in candidates if candidate.path in outdated]
+            for outcome in known:
+                outcomes.setdefault(outcome.path, outcome)
+        done = len(candidates) - len(unread)
+
+        def advance() -> None:
+            nonlocal done
+            done += 1
+            if progress:
+                progress(min(done, len(candidates)), len(candidates))
+
+        loader = Loader(
+            connection, options.stamp, options.reprocess, options.read.code_table, options.dry_run, options.keep_removed
+        )
+        workers = stack.enter_context(closing(Workers(options.workers, options.read, database.kind != "duckdb")))
+        run = _Run(loader, workers, outcomes, advance)
+        run.take(unread, len(unread))
+        copies = [candidate for candidate in candidates if candidate.path in loader.reread]
+        run.take(copies, len(copies))
+
+
+def ingest_candidates(
+    database: Database,
+    candidates: Sequence[Candidate],
+    options: IngestOptions,
+    progress: Progress | None = None,
+    retry_delays: Sequence[float] = RETRY_DELAYS_S,
+) -> list[Outcome]:
+    """Load files that `discover` found. Safe to run twice, and beside other writers."""
+    outcomes: dict[str, Outcome] = {}
+    for delay in (*retry_delays, None):
+        try:
+            _attempt(database, candidates, options, outcomes, progress)
+            break
+        except TransientError:
+            if delay is None:
+                raise
+            time.sleep(delay)
+    return list(outcomes.values())
+
+
+def record_run(database: Database, report: IngestReport, started_at: datetime) -> None:
+    """Note the run for `status`. Only the newest of the runs that found nothing new is kept."""
+    counts = report.counts()
+    with writing(database) as connection, transaction(connection):
+        (run_id,) = take_ids(connection, "runs", 1)
+        connection.execute(runs.delete().where(runs.c.id == run_id - 1, runs.c.loaded == 0))
+        row = {name: counts[name] for name in ("loaded", "unchanged", "skipped", "rejected")}
+        insert_rows(connection, runs, [{"id": run_id, "started_at": started_at, "finished_at": now(), **row}])
+
+
+def find_candidates(
+    database: Database, paths: Sequence[str | Path], options: IngestOptions
+) -> tuple[list[Candidate], list[Outcome]]:
+    """`discover`, with an ingestion's options. Under `reprocess`, no paths means all that older readers loaded."""
+    if not paths and options.reprocess:
+        with reading(database) as connection:
+            paths = sorted(outdated_paths(connection))
+    elif not paths:
+        raise UsageError("name at least one file or folder")
+    elif not any(os.path.lexists(Path(path).expanduser()) for path in paths):
+        raise IonodbError(f"no such file or folder: {', '.join(map(str, paths))}")
+    return discover(
+        paths, patterns=options.patterns, settle_seconds=options.settle_seconds, excluded=database.own_files()
+    )
+
+
+def ingest(
+    database: Database,
+    paths: Sequence[str | Path],
+    options: IngestOptions | None = None,
+    progress: Progress | None = None,
+) -> IngestReport:
+    """Load files, folders and archives. A bad file is rejected in the report, and never stops the others."""
+    options, started_at = options or IngestOptions(), now()
+    candidates, passed_over = find_candidates(database, paths, options)
+    delays = () if database.kind == "duckdb" else RETRY_DELAYS_S  # a held file is not worth a long wait
+    outcomes = ingest_candidates(database, candidates, options, progress, delays)
+    report = IngestReport(passed_over + outcomes, options.dry_run)
+    if not options.dry_run:
+        record_run(database, report, started_at)
+    return report

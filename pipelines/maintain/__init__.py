@@ -1,0 +1,1 @@
+"""Checking, refreshing and removing what is stored."""

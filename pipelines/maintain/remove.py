@@ -1,0 +1,157 @@
+"""Taking a file or an experiment out of the database. Sources are never touched."""
+
+import json
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import sqlalchemy as sa
+
+from ...config.errors import UsageError
+from ...models.columns import storable_text
+from ...models.engines import Database, lock_writers, transaction
+from ...models.reading import in_pieces
+from ...models.tables.core import (
+    files,
+    header_cards,
+    header_entries,
+    record_entries,
+    record_groups,
+    seen_paths,
+    segments,
+)
+from ..ingest.ledger import close_rejections, current_files
+from ..ingest.retire import data_tables, of_file, retire
+from ..selection.selected import EmptySelection, Selected, Selection, find_experiments, find_sources
+from ..sources.discover import canonical
+from ..store.database import reading, writing
+from ..store.experiments import regroup
+
+
+@dataclass(frozen=True)
+class RemovedFile:
+    id: int
+    path: str
+    records: int
+    segments: Sequence[int] = ()
+    """The parts that go, where the file has other experiments too; empty if all of it goes."""
+    was_rejected: bool = False
+
+
+@dataclass
+class Removal:
+    files: list[RemovedFile] = field(default_factory=list)
+    dry_run: bool = False
+
+
+def _named_files(connection: sa.Connection, name: str) -> list[RemovedFile]:
+    listed = [
+        *current_files(connection, files.c.name, [storable_text(name)]),
+        *current_files(connection, files.c.path, {storable_text(name), storable_text(canonical(name))}),
+    ]
+    rejected = {row.id for row in listed if row.status == "rejected"}
+    try:
+        ids = {*find_sources(connection, [name]), *rejected}
+    except EmptySelection:
+        if not (ids := rejected):
+            raise
+    statement = sa.select(files.c.id, files.c.path, files.c.n_records)
+    rows = [
+        row for piece in in_pieces(sorted(ids)) for row in connection.execute(statement.where(files.c.id.in_(piece)))
+    ]
+    paths = sorted({row.path for row in rows})
+    if len({path.partition("!")[0] for path in paths}) > 1 or (len(paths) > 1 and listed):
+        raise UsageError("\n  ".join([f"'{name}' names {len(paths)} files. Give the path of each to remove:", *paths]))
+    return [RemovedFile(row.id, row.path, row.n_records or 0, was_rejected=row.id in rejected) for row in rows]
+
+
+def _experiment_files(connection: sa.Connection, wanted: Sequence[int | str]) -> list[RemovedFile]:
+    ids = set()
+    for name in wanted:
+        found = find_experiments(connection, [name])
+        if len(found) > 1:
+            raise UsageError(
+                f"'{name}' names the experiments {', '.join(map(str, found))}. Give the id of each to remove"
+            )
+        ids.update(found)
+    own_groups = (record_groups.c.file_id == segments.c.file_id) & (record_groups.c.segment_no == segments.c.segment_no)
+    n_records = sa.select(sa.func.sum(record_groups.c.n_records)).where(own_groups).scalar_subquery()
+    touched = sa.select(segments.c.file_id).where(segments.c.experiment_id.in_(ids)).correlate(None)
+    statement = sa.select(files.c.id, files.c.path, segments.c.segment_no, segments.c.experiment_id, n_records)
+    statement = statement.join_from(segments, files, files.c.id == segments.c.file_id)
+    by_file = defaultdict(list)
+    for file_id, path, *segment in connection.execute(statement.where(segments.c.file_id.in_(touched))):
+        by_file[file_id, path].append(segment)
+    removed = []
+    for (file_id, path), parts in by_file.items():
+        going = {number: int(count or 0) for number, experiment_id, count in parts if experiment_id in ids}
+        removed.append(RemovedFile(file_id, path, sum(going.values()), tuple(going) if len(going) < len(parts) else ()))
+    return removed
+
+
+def _plan(connection: sa.Connection, sources: Sequence[str], experiments: Sequence[int | str]) -> list[RemovedFile]:
+    planned = {entry.id: entry for entry in _experiment_files(connection, experiments)}
+    planned |= {entry.id: entry for name in sources for entry in _named_files(connection, name)}
+    return sorted(planned.values(), key=lambda entry: entry.path)
+
+
+def _trim(connection: sa.Connection, entry: RemovedFile) -> set[int]:
+    """Take some segments out of a file, and make its counts true again. Gives the experiments that lost them."""
+
+    def going(table: sa.Table) -> sa.ColumnElement[bool]:
+        return of_file(table, entry.id) & table.c.segment_no.in_(entry.segments)
+
+    shrunk = set(connection.scalars(sa.select(segments.c.experiment_id).where(going(segments))))
+    owners = (record_entries, header_entries, record_groups, segments)
+    for table in data_tables():
+        key, owner = (
+            (table.c.header_id, header_entries) if table is header_cards else (table.c.get("record_id"), record_entries)
+        )
+        if key is not None and table not in owners:
+            owned = sa.select(owner.c.record_id).where(going(owner))
+            connection.execute(table.delete().where(of_file(table, entry.id), key.in_(owned)))
+    for table in owners:
+        connection.execute(table.delete().where(going(table)))
+
+    path, counted = connection.execute(sa.select(files.c.path, files.c.row_counts).where(files.c.id == entry.id)).one()
+    tables = [table for table in data_tables() if table.name in json.loads(counted)]
+    counts = {t.name: connection.scalar(sa.select(sa.func.count()).where(of_file(t, entry.id))) for t in tables}
+    blocks = (b for batch in Selected(connection, Selection(sources=[path])).batches() for b in batch.blocks)
+    span = sa.select(sa.func.min(record_groups.c.start_time), sa.func.max(record_groups.c.end_time))
+    start, end = connection.execute(span.where(of_file(record_groups, entry.id))).one()
+    facts = {"row_counts": json.dumps(counts, sort_keys=True), "n_records": counts.get("record_entries", 0)}
+    rest = {"n_values": sum(block.count_values() for block in blocks), "start_time": start, "end_time": end}
+    message = "some of its experiments were taken out with `ionodb remove`"
+    connection.execute(
+        files.update().where(files.c.id == entry.id).values(trimmed=True, message=message, **facts, **rest)
+    )
+    return shrunk
+
+
+def _carry_out(connection: sa.Connection, planned: Sequence[RemovedFile]) -> None:
+    stored = current_files(connection, files.c.id, [entry.id for entry in planned])
+    close_rejections(connection, [entry.id for entry in planned if entry.was_rejected])
+    whole = [entry.id for entry in planned if not entry.segments and not entry.was_rejected]
+    shrunk = retire(connection, whole, "taken out with `ionodb remove`")
+    for entry in planned:
+        if entry.segments:
+            shrunk |= _trim(connection, entry)
+    regroup(connection, [], shrunk)
+    for hashes in in_pieces([row.sha256 for row in stored if row.sha256]):  # so that a scheduled scan leaves them out
+        connection.execute(seen_paths.update().where(seen_paths.c.sha256.in_(hashes)).values(outcome="removed"))
+
+
+def remove(
+    database: Database, sources: Sequence[str] = (), experiments: Sequence[int | str] = (), *, dry_run: bool = False
+) -> Removal:
+    """Remove files and experiments in one transaction. `files` keeps their history; ingesting them loads them again."""
+    if not sources and not experiments:
+        raise UsageError("say what to remove: a file's name or path, or --experiment ID")
+    with reading(database) as connection:
+        planned = _plan(connection, sources, experiments)
+    if not dry_run:
+        with writing(database) as connection, transaction(connection):
+            lock_writers(connection)
+            planned = _plan(connection, sources, experiments)  # another writer may have come between
+            _carry_out(connection, planned)
+    return Removal(planned, dry_run)

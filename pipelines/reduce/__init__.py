@@ -1,0 +1,1 @@
+"""Reducing stored SSIES telemetry to Phase II."""

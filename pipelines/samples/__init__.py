@@ -1,1 +1,0 @@
-"""Synthetic sample files: one day seen by several instruments."""

@@ -1,0 +1,277 @@
+"""What a user selects, and the files and records that it comes to."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from ...config.errors import IonodbError, UsageError
+from ...config.settings import Settings
+from ...models.base import RECORDS_PER_FILE
+from ...models.columns import Columns, storable_text
+from ...models.reading import read_columns
+from ...models.tables.core import experiments, files, instruments, record_entries, record_groups, seen_paths, segments
+from ...parsers.core.records import Integers, RecordBlock
+from ..formats.contract import Format
+from ..formats.registry import readers
+from ..sources.discover import canonical
+from ..store.holdings import describe_holdings
+from ..store.layouts import Layout, read_layouts
+from .fetch import fetch_blocks
+from .filters import check_names, narrow
+
+_PAGE_RECORDS = 50_000
+_PAGE_FILES = 200
+_BATCH_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Records that meet every condition given. Within one condition, any of its values will do."""
+
+    sources: Sequence[str] = ()
+    """Names or paths of source files."""
+    experiments: Sequence[int | str] = ()
+    """Ids or names."""
+    instruments: Sequence[int | str] = ()
+    """Codes or mnemonics."""
+    kindats: Sequence[int] = ()
+    start: datetime | None = None
+    """Records that start at or after this time, in naive UTC."""
+    end: datetime | None = None
+    """Records that start before this time."""
+    parameters: Sequence[str] = ()
+    """Mnemonics or codes. Errors come with their parameters."""
+    filters: Sequence[str] = ()
+    """Ranges such as `gdalt=200:400`, all of which a row must meet."""
+
+    def __post_init__(self) -> None:
+        if self.start and self.end and self.end <= self.start:
+            raise UsageError(f"the end ({self.end}) must come after the start ({self.start}); the end is not included")
+
+
+class EmptySelection(IonodbError):
+    """Nothing matches. The message says what the database does hold."""
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    id: int
+    path: str
+    name: str
+    sha256: str
+    format: str
+    reader: str
+    code_table: str | None
+    n_records: int
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some selected records of one reader."""
+
+    reader: Format
+    record_ids: Integers
+    """In the order of export. A filter may have left some of them in no block."""
+    blocks: Sequence[RecordBlock]
+
+
+def _as_number(value: int | str) -> int | None:
+    text = str(value).strip()
+    return int(text) if text.isascii() and text.removeprefix("-").isdigit() and len(text) < 10 else None
+
+
+def find_instruments(connection: sa.Connection, wanted: Sequence[int | str]) -> list[int]:
+    """The codes meant by codes and mnemonics. A mnemonic may stand for several antennas."""
+    codes = []
+    for name in wanted:
+        same = sa.func.lower(instruments.c.mnemonic) == storable_text(str(name).strip().lower())
+        number = _as_number(name)
+        found = [number] if number is not None else list(connection.scalars(sa.select(instruments.c.kinst).where(same)))
+        if not found:
+            raise EmptySelection(f"there is no instrument '{name}'. {describe_holdings(connection)}")
+        codes += found
+    return codes
+
+
+def find_experiments(connection: sa.Connection, wanted: Sequence[int | str]) -> list[int]:
+    ids = []
+    for name in wanted:
+        number = _as_number(name)
+        same = experiments.c.name == storable_text(str(name)) if number is None else experiments.c.id == number
+        found = list(connection.scalars(sa.select(experiments.c.id).where(same)))
+        if not found:
+            hint = "`ionodb list experiments` shows them"
+            raise EmptySelection(f"there is no experiment '{name}'; {hint}. {describe_holdings(connection)}")
+        ids += found
+    return ids
+
+
+def find_sources(connection: sa.Connection, wanted: Sequence[str]) -> list[int]:
+    """The loaded files meant by names and paths: their own, or else those of their archive or of a copy."""
+    ids = []
+    for typed in wanted:
+        name, path = storable_text(typed), storable_text(canonical(Path(typed)))
+        names = [name + suffix for suffix in ("", ".gz", ".bz2", ".xz")]
+        copies = sa.select(seen_paths.c.sha256)
+        ending = f"/{name}"
+        for same in (
+            files.c.name.in_(names) | files.c.path.in_((name, path)),
+            files.c.sha256.in_(copies.where(seen_paths.c.on_disk == path)),
+            files.c.sha256.in_(copies.where(seen_paths.c.on_disk.endswith(ending, autoescape=True))),
+        ):
+            found = connection.execute(sa.select(files.c.id, files.c.status).where(same)).all()
+            if loaded := [row.id for row in found if row.status == "loaded"]:
+                ids += loaded
+                break
+        else:
+            hint = "`ionodb list files` shows them"
+            raise EmptySelection(f"no loaded file is named '{typed}'; {hint}. {describe_holdings(connection)}")
+    return ids
+
+
+def _among(column: sa.ColumnElement[Any], values: Sequence[int]) -> sa.ColumnElement[bool]:
+    """Written into the statement, since there may be more values than an engine takes parameters."""
+    return column.in_(sa.bindparam(None, [int(v) for v in values], expanding=True, literal_execute=True))
+
+
+class Selected:
+    """A selection resolved against one snapshot of a database. `batches` may be read more than once."""
+
+    def __init__(self, connection: sa.Connection, selection: Selection, settings: Settings | None = None) -> None:
+        self.connection, self.selection, self.settings = connection, selection, settings or Settings()
+        self._kinsts = find_instruments(connection, selection.instruments)
+        self._experiments = find_experiments(connection, selection.experiments)
+        self._sources = find_sources(connection, selection.sources)
+        if not self.files:
+            raise self.nothing_found()
+        held = {column.parameter for layout in self.layouts.values() for column in layout.columns}
+        check_names(selection.parameters, selection.filters, held)
+
+    def nothing_found(self) -> EmptySelection:
+        return EmptySelection(f"the selection matches no records. {describe_holdings(self.connection)}")
+
+    @property
+    def whole_files(self) -> bool:
+        """No condition can have left out a part of a file."""
+        return self.selection == Selection(sources=self.selection.sources)
+
+    def _conditions(self, table: sa.Table, latest_start: str) -> list[sa.ColumnElement[bool]]:
+        selection, conditions = self.selection, []
+        if self._kinsts:
+            conditions.append(_among(table.c.kinst, self._kinsts))
+        if selection.kindats:
+            conditions.append(_among(table.c.kindat, selection.kindats))
+        if selection.start:
+            conditions.append(table.c[latest_start] >= selection.start)
+        if selection.end:
+            conditions.append(table.c.start_time < selection.end)
+        if self._experiments:
+            conditions.append(_among(segments.c.experiment_id, self._experiments))
+        return conditions
+
+    @staticmethod
+    def _with_segments(table: sa.Table) -> sa.FromClause:
+        return table.outerjoin(
+            segments, (segments.c.file_id == table.c.file_id) & (segments.c.segment_no == table.c.segment_no)
+        )
+
+    def _groups(self, *columns: Any) -> sa.Select[Any]:
+        conditions = self._conditions(record_groups, "last_start_time")
+        if self._sources:
+            conditions.append(_among(record_groups.c.file_id, self._sources))
+        return sa.select(*columns).select_from(self._with_segments(record_groups)).where(*conditions)
+
+    @cached_property
+    def groups(self) -> Sequence[sa.Row[Any]]:
+        """The rows of `record_groups`, with their experiment_id, that may have selected records.
+
+        Their counts and times are those of the stored records, of which a time range or filter may leave fewer or none.
+        """
+        return self.connection.execute(self._groups(record_groups, segments.c.experiment_id)).all()
+
+    @cached_property
+    def files(self) -> list[SourceFile]:
+        """The files that may have selected records, in the order of export: by time, whenever they were loaded."""
+        chosen: sa.ColumnElement[bool]
+        if not self.whole_files:
+            chosen = files.c.id.in_(self._groups(record_groups.c.file_id))
+        else:
+            chosen = _among(files.c.id, self._sources) if self._sources else files.c.status == "loaded"
+        statement = sa.select(files.c.end_time, *(files.c[name] for name in SourceFile.__dataclass_fields__))
+        rows = self.connection.execute(statement.where(chosen)).all()
+        return [
+            SourceFile(*row[1:]) for row in sorted(rows, key=lambda r: (r.end_time or datetime.min, r.path, r.sha256))
+        ]
+
+    @cached_property
+    def layouts(self) -> dict[int, Layout]:
+        """The stored layouts of `groups`, before `parameters` narrows them."""
+        return read_layouts(
+            self.connection, self.connection.scalars(self._groups(record_groups.c.layout_id).distinct())
+        )
+
+    def _records(self) -> sa.Select[Any]:
+        source = self._with_segments(record_entries) if self._experiments else record_entries
+        wanted = ("record_id", "kinst", "kindat", "start_time", "end_time", "n_rows", "layout_id")
+        statement = sa.select(*(record_entries.c[name] for name in wanted)).select_from(source)
+        return statement.where(*self._conditions(record_entries, "start_time"))
+
+    def _pages(self, sources: Sequence[SourceFile]) -> Iterator[Columns]:
+        """The files' selected records in order: many small files a query, or a large one in parts."""
+        key = record_entries.c.record_id
+        for is_small, run in groupby(sources, lambda source: source.n_records * _PAGE_FILES <= _PAGE_RECORDS):
+            ids = [source.id for source in run]
+            if is_small:
+                for piece in (np.array(ids[n : n + _PAGE_FILES]) for n in range(0, len(ids), _PAGE_FILES)):
+                    page = read_columns(
+                        self.connection, self._records().where(_among(record_entries.c.file_id, piece.tolist()))
+                    )
+                    by_id = np.argsort(piece)
+                    rank = by_id[np.searchsorted(piece[by_id], page["record_id"] // RECORDS_PER_FILE)]
+                    order = np.lexsort((page["record_id"], rank))
+                    yield {name: array[order] for name, array in page.items()}
+                continue
+            for file_id in ids:
+                first = file_id * RECORDS_PER_FILE
+                last = self.connection.scalar(
+                    sa.select(sa.func.max(key)).where(key.between(first, first + RECORDS_PER_FILE - 1))
+                )
+                for low in range(first, (last or 0) + 1, _PAGE_RECORDS):
+                    window = key.between(low, min(low + _PAGE_RECORDS - 1, last))
+                    yield read_columns(self.connection, self._records().where(window).order_by(key))
+
+    def record_ids(self, source: SourceFile) -> Integers:
+        """One file's selected records, before any filter, without reading their values."""
+        return np.concatenate([np.empty(0, np.int64), *(page["record_id"] for page in self._pages([source]))])
+
+    def _pieces(self, page: Columns, added_cells: int) -> Iterator[Columns]:
+        """A page, cut so that each piece's values fit in memory."""
+        layout_ids, layout_of = np.unique(page["layout_id"], return_inverse=True)
+        widths = np.array([len(self.layouts[key].columns) + 1 for key in layout_ids.tolist()])
+        piece_no = np.cumsum(widths[layout_of] * np.maximum(page["n_rows"], 1) + added_cells) // _BATCH_CELLS
+        cuts = [0, *(np.flatnonzero(np.diff(piece_no)) + 1).tolist(), len(piece_no)]
+        for first, last in zip(cuts, cuts[1:], strict=False):  # noqa: RUF007
+            if last > first:
+                yield {name: array[first:last] for name, array in page.items()}
+
+    def batches(self, sources: Sequence[SourceFile] | None = None) -> Iterator[Batch]:
+        """The selected records of all `files`, or of some, in batches of bounded size. No batch is empty."""
+        for name, run in groupby(self.files if sources is None else sources, lambda source: source.reader):
+            reader = readers()[name]
+            added_cells = reader.cells_per_record(self.settings) if reader.cells_per_record else 0
+            for page in self._pages(list(run)):
+                for records in self._pieces(page, added_cells):
+                    blocks = []
+                    for block in fetch_blocks(self.connection, reader, records, self.layouts):
+                        changed = reader.for_export(block, self.settings) if reader.for_export else block
+                        if narrowed := narrow(changed, self.selection.parameters, self.selection.filters):
+                            blocks.append(narrowed)
+                    if blocks:
+                        yield Batch(reader, records["record_id"], blocks)

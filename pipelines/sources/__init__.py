@@ -1,0 +1,1 @@
+"""Finding files, unpacking them and telling what they are."""

@@ -1,0 +1,1 @@
+"""Opening a database, and the bookkeeping that every format shares."""

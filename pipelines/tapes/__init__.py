@@ -1,1 +1,0 @@
-"""SSIES processing: agency tapes to Phase I to Phase II."""

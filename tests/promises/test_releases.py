@@ -1,0 +1,117 @@
+"""The two promises: a release's programs keep working, and its databases open whole."""
+
+import bz2
+import pickle
+import re
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+
+from ionodb.pipelines.maintain.verify import verify
+from tests.promises import user_program
+from tests.promises.conftest import contents, documented, run_steps
+from tests.support.eiscat_files import mat4, parameter_block, spec_dump
+from tests.support.helpers import address, rows
+from tests.support.prefect_server import ask, prefect_url  # noqa: F401
+from tests.support.releases import RELEASES, ROOT
+
+
+@pytest.mark.every_engine
+def test_every_documented_table_and_view_keeps_its_rows(release, written, upgraded):
+    before, after = (contents(database, documented(release)) for database in (written, upgraded))
+    assert len(after) > 55
+    assert [name for name, found in before.items() if after[name] != found] == []
+    assert sum(found.total() for found in after.values()) > 100_000
+    statuses = "SELECT name, status FROM files WHERE path LIKE '%/own/%' ORDER BY name, status"
+    assert rows(upgraded, statuses) == [
+        ("corrected", "loaded"),
+        ("rejected.cbf", "rejected"),
+        ("replaced", "loaded"),
+        ("replaced", "superseded"),
+    ]
+    corrected = "SELECT record_no, row_no FROM measurements WHERE file_name = 'corrected' AND value = 1050"
+    assert rows(upgraded, corrected) == [(2, 1)]
+    assert verify(upgraded, sources=True).problems == []
+
+
+def datasets(path):
+    """Of HDF5 or netCDF, whose bytes hold the time of writing."""
+    found = {}
+    with h5py.File(path) as file:
+        file.visititems(lambda name, node: found.update({name: node[()]} if isinstance(node, h5py.Dataset) else {}))
+    return {
+        name: np.asarray(array).tobytes() if array.dtype.kind != "O" else array.tolist()
+        for name, array in found.items()
+    }
+
+
+def test_exports_and_the_cookbook_give_the_same(release, written, upgraded, tmp_path):
+    run_steps(release, ["answers", address(written), release.folder / "docs/cookbook.md", tmp_path / "then"])
+    user_program.answers(address(upgraded), release.folder / "docs/cookbook.md", tmp_path / "now")
+    names = sorted(path.name for path in (tmp_path / "then").iterdir())
+    assert sorted(path.name for path in (tmp_path / "now").iterdir()) == names
+    assert len(names) > len(user_program.EXPORTS)
+    for name in names:
+        then, now = tmp_path / "then" / name, tmp_path / "now" / name
+        if name == "cookbook":
+            results = list(zip(*(pickle.loads(path.read_bytes()) for path in (then, now)), strict=True))
+            assert len(results) >= 11
+            for old, new in results:
+                assert len(old)
+                pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-9)
+        elif then.suffix in (".hdf5", ".nc"):
+            assert datasets(now) == datasets(then), name
+        else:
+            assert now.read_bytes() == then.read_bytes(), name
+
+
+def test_no_command_flag_name_or_argument_is_gone(release):
+    released = run_steps(release, ["surface"])
+    assert len(released) > 200
+    assert set(released) - set(user_program.surface()) == set()
+
+
+def examples(release, page):
+    names = {}
+    for example in re.findall(r"```python\n(.*?)```", release.page(page), re.DOTALL):
+        exec(example, names)
+    return names
+
+
+def test_the_released_python_examples_run(release, day_folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("samples").symlink_to(day_folder)
+    Path("24147118.mat.bz2").write_bytes(bz2.compress(mat4(spec_dump(parameter_block(4)))))
+    pages = {path.name for path in (release.folder / "docs").glob("*.md") if "```python" in release.page(path.name)}
+    assert pages == {"python.md", "plots.md", "ionograms.md", "eiscat.md", "serve.md"}
+    python = examples(release, "python.md")
+    assert (len(python["by_radar"]), len(python["passes"]), python["correlations"].dtype.kind) == (8, 1, "c")
+    examples(release, "plots.md")
+    assert Path("day.png").read_bytes().startswith(b"\x89PNG")
+    assert examples(release, "ionograms.md")["ionogram"].amplitude.dtype == np.uint8
+    python["db"].ingest("24147118.mat.bz2")
+    assert examples(release, "eiscat.md")["lag_profiles"].dtype.kind == "c"
+
+
+def test_the_released_deployment_example_runs(release, prefect_url):  # noqa: F811
+    from prefect import get_client
+    from prefect.client.schemas.actions import WorkPoolCreate
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with temporary_settings({PREFECT_API_URL: prefect_url}), get_client(sync_client=True) as client:
+        client.create_work_pool(WorkPoolCreate(name="ionodb", type="process"))
+        examples(release, "serve.md")
+        (made,) = ask(prefect_url, "deployments", deployments={"name": {"any_": ["archive"]}})
+        client.delete_deployment(made["id"])
+    assert made["entrypoint"] == "ionodb.pipelines.flows.scan.scan_flow"
+
+
+@pytest.mark.usefixtures("release")
+def test_no_released_revision_was_edited():
+    for commit in RELEASES.values():
+        changed = ["git", "diff", "--name-only", "--diff-filter=a", commit, "--", "migrations/versions"]
+        assert subprocess.run(changed, cwd=ROOT, capture_output=True, text=True, check=True).stdout == ""

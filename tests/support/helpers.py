@@ -1,0 +1,56 @@
+"""Short ways to do what users do."""
+
+import os
+import subprocess
+import sys
+
+import sqlalchemy as sa
+
+from ionodb.config.settings import Settings
+from ionodb.models.engines import transaction
+from ionodb.pipelines.formats.contract import ReadOptions
+from ionodb.pipelines.ingest.run import IngestOptions, ingest
+from ionodb.pipelines.store.database import reading, writing
+
+ENGINES = os.environ.get("IONODB_TEST_ENGINES", "sqlite,postgresql,duckdb").split(",")
+IONODB = (sys.executable, "-m", "ionodb")
+
+
+def try_load(database, *paths, settings=None, workers=1, **read_options):
+    return ingest(database, paths, IngestOptions(ReadOptions(settings or Settings(), **read_options), workers))
+
+
+def load(database, *paths, **options):
+    """Ingest, and insist that nothing was rejected."""
+    report = try_load(database, *paths, **options)
+    assert [(outcome.path, outcome.message) for outcome in report.rejected] == []
+    return report
+
+
+def rows(database, sql, **parameters):
+    """A query's rows as tuples. SQLite gives times as text, so compare times as `str(time)`."""
+    with reading(database) as connection:
+        return [tuple(row) for row in connection.execute(sa.text(sql), parameters)]
+
+
+def scalar(database, sql, **parameters):
+    ((value,),) = rows(database, sql, **parameters)
+    return value
+
+
+def execute(database, sql, **parameters):
+    with writing(database) as connection, transaction(connection):
+        connection.execute(sa.text(sql), parameters)
+
+
+def address(database):
+    """What a user would give to --db."""
+    return str(database.path) if database.path else database.url.render_as_string(hide_password=False)
+
+
+def run(*arguments, db=None, **options):
+    """Run the command in a process of its own."""
+    command = [*IONODB, *map(str, arguments), *(("--db", address(db)) if db else ())]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
