@@ -27,6 +27,7 @@ _HEADER_WORDS, _FRAME_LENGTH = 7, 18
 _MINUTE_WORDS = _HEADER_WORDS + 60 * _FRAME_LENGTH
 _ID_WORD = _MINUTES_PER_RECORD * _MINUTE_WORDS
 _END_OF_DAY = 999
+_NO_SECOND = 63  # one-filled. No time depends on this field
 _PIECE_RECORDS = 120
 _MAP_SHIFTS = np.arange(59, -1, -1, dtype=np.uint64)  # bit 60 is second 0
 
@@ -86,7 +87,7 @@ def _date(minutes: Words) -> Date:
 def _date_faults(minutes: Words) -> Iterator[Fault]:
     yield from date_faults(_date(minutes), YEARS)
     second = _FIELDS["ephemeris_second"][0].read(minutes)
-    yield from faults("second", "a second from 0 to 59", second > 59, second)
+    yield from faults("second", "a second from 0 to 59", (second > 59) & (second != _NO_SECOND), second)
 
 
 def _resembles(words: Words, whole_records: bool) -> bool:
@@ -140,6 +141,8 @@ def _decode(
         ephemeris[name] = np.where(blank & (name in EPHEMERIS), np.nan, scale.decode(raw))
         odd.count(OUT_OF_RANGE, scale.outside(raw), number, name)
         bits.write(minutes, scale.residue(raw, ephemeris[name]))
+    what = "minutes with a one-filled second in their ephemeris, which is read as NULL"
+    odd.count(what, np.isnan(ephemeris["ephemeris_second"]), number)
     for name, bits in _DATE.items():
         bits.write(minutes, np.where(date["hour"] == 24, date[name], 0))
     present = (minutes[:, _HEADER_WORDS - 1, None] >> _MAP_SHIFTS & np.uint64(1)).astype(bool)
@@ -242,8 +245,8 @@ def _encode_ephemeris(minutes: Phase1Minutes, words: Words) -> int:
     unfit = 0
     for name, (bits, scale) in _FIELDS.items():
         values = minutes.ephemeris_field(name)
-        if name == "ephemeris_second":  # part of the date, which has no mark for missing
-            values = np.clip(np.nan_to_num(values), 0, 59)
+        if name == "ephemeris_second":  # a tape gives none: its ephemeris is that of the whole minute
+            values = np.clip(values, 0, 59) if name in minutes.ephemeris else np.zeros(len(minutes))
         raw, missed = scale.encode_over(values, bits.read(words))
         bits.write(words, raw)
         unfit += missed

@@ -35,6 +35,8 @@ Bytes = NDArray[np.uint8]
 _PIECE_BYTES = 2**22
 _DATE = slice(ID_BYTES, ID_BYTES + DATE.itemsize)
 _ONE_FILL = 255
+_WAS_ZERO = 1
+"""In a minute's spare bytes, in the place of a count of 0. A one-filled count stays there as it is."""
 
 
 def is_phase2(head: bytes) -> bool:
@@ -63,14 +65,36 @@ def _used(n_sets: NDArray[np.integer], product: Product) -> Mask:
     return np.arange(product.most_sets) < n_sets[:, None]
 
 
+def _sets_before_fill(rows: Bytes, product: Product) -> Integers:
+    """How many sets each minute holds, by their bytes alone. One-fill where a gap or their order leaves doubt."""
+    slots = _slots(rows, product)
+    held = (slots != slots[:, :, :1]).any(axis=2)
+    count, second = held.sum(axis=1), slots[:, :, 0]
+    timed = held & (second != _ONE_FILL)
+    backwards = timed & (second < np.maximum.accumulate(second * timed, axis=1))
+    return np.where((backwards | (held != _used(count, product))).any(axis=1), _ONE_FILL, count)
+
+
+def _counts(rows: Bytes, product: Product) -> Integers:
+    count = rows[:, COUNT_OFFSET].astype(np.int64)
+    unstated = count == _ONE_FILL
+    count[unstated] = _sets_before_fill(rows[unstated], product)
+    return count
+
+
+def _count_faults(count: Integers, product: Product, least: Integers | int = 0) -> Iterator[Fault]:
+    most = product.most_sets
+    return faults("count", f"a count of sets from 1 to {most}", (count < least) | (count > most), count)
+
+
 def _faults(rows: Bytes, product: Product) -> Iterator[Fault]:
     yield from date_faults(_date(rows), YEARS)
-    count, most = rows[:, COUNT_OFFSET], product.most_sets
-    yield from faults("count", f"a count of sets from 1 to {most}", (count < 1) | (count > most), count)
+    count = _counts(rows, product)
+    yield from _count_faults(count, product)
     used = _used(count, product)
     if product.has_set_types:
         letters = _set_types(rows, product)
-        unknown = ~np.isin(letters, list(SET_TYPES.encode()))
+        unknown = ~np.isin(letters, [*SET_TYPES.encode(), _ONE_FILL])
         yield from faults("set_type", "a set type (S, B, D or O: 83, 66, 68 or 79)", used & unknown, letters)
     for field in product.fields:
         if what := {"second": "a second", "n_species": "a count of ion species"}.get(field.name):
@@ -121,12 +145,18 @@ def _take_ephemeris(rows: Bytes, records: Integers, oddities: Oddities) -> dict[
 def _decode(cuts: Sequence[Cut], rows: Bytes, oddities: Oddities) -> Phase2Minutes:
     flight, data_id = cuts[0].flight, cuts[0].data_id
     product, number = PRODUCTS[data_id], np.array([cut.number for cut in cuts])
-    date, n_sets = _date(rows), rows[:, COUNT_OFFSET].astype(np.int64)
+    date, n_sets, stated = _date(rows), _counts(rows, product), rows[:, COUNT_OFFSET].copy()
+    oddities.count("minutes with a count of 0 sets, of which only the ephemeris is read", stated == 0, number)
+    what = "minutes with a one-filled count of sets, whose sets were counted up to the fill"
+    oddities.count(what, stated == _ONE_FILL, number)
     ephemeris = _take_ephemeris(rows, number, oddities)
 
     used, known = _used(n_sets, product), {}
     if product.has_set_types:
-        known["set_type"] = _set_types(rows, product)[used].astype(np.float64)
+        letters = _set_types(rows, product)[used]
+        known["set_type"] = np.where(letters == _ONE_FILL, np.nan, letters)
+        what = "sets with a one-filled type, of which only the time, mode and density are read"
+        oddities.count(what, letters == _ONE_FILL, np.repeat(number, n_sets))
         _set_types(rows, product)[used] = 0
     slots = _slots(rows, product)
     oddities.count("minutes with data beyond their count of sets", _hidden_sets(slots, used), number)
@@ -136,7 +166,7 @@ def _decode(cuts: Sequence[Cut], rows: Bytes, oddities: Oddities) -> Phase2Minut
 
     rows[(rows[:, :ID_BYTES] == list(identifiers(flight, data_id))).all(axis=1), :ID_BYTES] = 0
     rows[date["hour"] < 24, _DATE] = 0
-    rows[:, COUNT_OFFSET] = 0
+    rows[:, COUNT_OFFSET] = np.select([stated == 0, stated == _ONE_FILL], [_WAS_ZERO, _ONE_FILL])
     source = Source(number, deflate_rows(rows), [zlib.compress(cut.fill) if cut.fill else None for cut in cuts])
     return Phase2Minutes(flight, to_times(date), ephemeris, data_id, n_sets, sets, source)
 
@@ -210,17 +240,20 @@ def encode_minutes(minutes: Phase2Minutes) -> tuple[Bytes, int]:
             row[:ID_BYTES] = list(identifiers(minutes.flight, minutes.data_id))
     for name, part in to_date(minutes.time, YEARS, _date(rows)).items():
         rows[:, _DATE].view(DATE)[name][:, 0] = part
-    rows[:, COUNT_OFFSET] = np.minimum(minutes.n_sets, _ONE_FILL)
-    _refuse(first_fault(f for f in _faults(rows, product) if f.field == "count"), minutes)
+    mark = rows[:, COUNT_OFFSET].copy()
+    _refuse(first_fault(_count_faults(minutes.n_sets, product, least=np.where(mark, 0, 1))), minutes)
+    rows[:, COUNT_OFFSET] = minutes.n_sets
     unfit = _put_fields(rows, EPHEMERIS_FIELDS, {f.name: minutes.ephemeris_field(f.name) for f in EPHEMERIS_FIELDS})
 
     used = _used(minutes.n_sets, product)
     values = {name: minutes.set_field(name) for name in ("set_type", *(field.name for field in product.fields))}
     if product.has_set_types:
-        _set_types(rows, product)[used] = np.nan_to_num(values["set_type"])
+        _set_types(rows, product)[used] = np.nan_to_num(values["set_type"], nan=_ONE_FILL)
     set_rows = _slots(rows, product)[used]
     unfit += _put_fields(set_rows, product.fields, values)
     _slots(rows, product)[used] = set_rows
+    unstated = np.flatnonzero(mark == _ONE_FILL)
+    rows[unstated[_sets_before_fill(rows[unstated], product) == minutes.n_sets[unstated]], COUNT_OFFSET] = _ONE_FILL
     _refuse(first_fault(_faults(rows, product)), minutes)
     return rows, unfit
 

@@ -127,6 +127,10 @@ def _dwells(sets: Values) -> Mask:
     return found
 
 
+def _sweeps(sets: Values) -> Mask:
+    return ~_dwells(sets) & ~np.isnan(sets["set_type"])
+
+
 def _species(number: int) -> tuple[Field, Field]:
     def counted(sets: Values) -> Mask:
         return ~(sets["n_species"] < number)
@@ -200,7 +204,7 @@ ELECTRONS = Product(
         Field("second", 0, _SECOND),
         Field("mode", 1, Scale(8, ord("A"), ord("E"), strict=True)),  # smode
         Field("density", 2, _DENSITY),  # edens, or the mean of a dwell
-        *_only(lambda sets: ~_dwells(sets), _in_turn(4, (("potential", _POTENTIAL), ("temperature", _TEMPERATURE)))),
+        *_only(_sweeps, _in_turn(4, (("potential", _POTENTIAL), ("temperature", _TEMPERATURE)))),
         Field("density_sd", 4, _SCATTER, _dwells),  # sdev
     ),
 )

@@ -29,4 +29,4 @@ def _normalise(content: Content, format_name: str, options: ReadOptions) -> Iter
     yield from normaliser.notes()
 
 
-FORMAT = ssies_format(NAME, 1, (NAME,), "the document alone", _detect, _normalise)
+FORMAT = ssies_format(NAME, 2, (NAME,), "the document alone", _detect, _normalise)

@@ -34,4 +34,4 @@ def _normalise(content: Content, format_name: str, options: ReadOptions) -> Iter
         raise damage
 
 
-FORMAT = ssies_format(PHASE2, 1, (PHASE2, REDUCED), "the document and another reader", _detect, _normalise)
+FORMAT = ssies_format(PHASE2, 2, (PHASE2, REDUCED), "the document and another reader", _detect, _normalise)

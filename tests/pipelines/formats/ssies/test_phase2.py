@@ -226,7 +226,6 @@ def test_oddities_read_sensibly_and_come_back(bench):
 GOOD = minutes("DM", 2)
 DAMAGE = {
     "count too high": (minute("DM", [dm(0)], count=61), 71, "a count of sets from 1 to 60, found 61"),
-    "count of none": (minute("SM", []), 71, "a count of sets from 1 to 60, found 0"),
     "probe count": (minute("ELEC", [sweep(0)], count=31), 71, "a count of sets from 1 to 30, found 31"),
     "rpa count": (minute("RPADWS", [rpa(0)], count=16), 71, "a count of sets from 1 to 15, found 16"),
     "species": (minute("RPATEX", [rpa(0), rpa(4, nm=5)]), 107, "a count of ion species from 0 to 4, found 5"),
