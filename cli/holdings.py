@@ -35,6 +35,7 @@ def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> Non
         print("\nRejected:")
         for row in found["rejected"]:
             print(printable(f"  {row['path']}: {row['message']}"))
+        print("To strike one off, and keep what was loaded from its path before: ionodb remove --rejection PATH")
 
 
 @commands.command("list")

@@ -42,11 +42,17 @@ def verify(
 
 @commands.command()
 def remove(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="As --source.")] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="As --source, or ids.")] = None,
     db: Db = None,
     config: Config = None,
     sources: Sources = None,
     experiments: Experiments = None,
+    ids: Annotated[
+        list[int] | None, typer.Option("--id", metavar="ID", help="A file by its id in `ionodb list files`.")
+    ] = None,
+    rejection: Annotated[
+        bool, typer.Option("--rejection", help="Strike off only these files' rejections, and keep all rows.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what would go, and change nothing.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -56,7 +62,8 @@ def remove(
     """
     from ..pipelines.maintain import remove as removal
 
-    done = removal.remove(locate(db, config)[0], [*(names or ()), *(sources or ())], experiments or (), dry_run=dry_run)
+    named = [*(names or ()), *(sources or ()), *(ids or ())]
+    done = removal.remove(locate(db, config)[0], named, experiments or (), dry_run=dry_run, only_rejections=rejection)
     if as_json:
         print_json(asdict(done))
         return

@@ -1,6 +1,7 @@
 """Taking a file or an experiment out of the database. Sources are never touched."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -44,16 +45,50 @@ class Removal:
     dry_run: bool = False
 
 
-def _named_files(connection: sa.Connection, name: str) -> list[RemovedFile]:
+def _is_id(connection: sa.Connection, name: str) -> bool:
+    """A number that any file has or had as its name is that name, so a repeated command cannot take another file."""
+    if not re.fullmatch(r"[1-9][0-9]*", name):
+        return False
+    names = [name + suffix for suffix in ("", ".gz", ".bz2", ".xz")]
+    copies_and_archives = sa.or_(*(seen_paths.c.on_disk.endswith(f"/{known}") for known in names))
+    searches = (sa.select(files.c.id).where(files.c.name.in_(names)), sa.select(seen_paths).where(copies_and_archives))
+    return not any(connection.execute(search.limit(1)).first() for search in searches)
+
+
+def _file_with_id(connection: sa.Connection, file_id: int, only_rejections: bool) -> RemovedFile:
+    statement = sa.select(files.c.path, files.c.status, files.c.n_records).where(files.c.id == file_id)
+    if not 0 < file_id < 2**31 or not (row := connection.execute(statement).first()):
+        raise EmptySelection(f"no file has the id {file_id}; `ionodb list files` shows them")
+    if row.status == "superseded":
+        raise EmptySelection(f"file {file_id} ({row.path}) is superseded, so nothing of it is left to remove")
+    if only_rejections and row.status != "rejected":
+        raise EmptySelection(f"file {file_id} ({row.path}) is loaded, not rejected")
+    return RemovedFile(file_id, row.path, row.n_records or 0, was_rejected=row.status == "rejected")
+
+
+def _rejected_members(connection: sa.Connection, name: str) -> set[int]:
+    """Of the archive that has this path or name."""
+    typed, on_disk = storable_text(name), seen_paths.c.on_disk
+    statement = sa.select(files.c.id, on_disk).join_from(files, seen_paths, seen_paths.c.path == files.c.path)
+    members = connection.execute(statement.where(files.c.status == "rejected", files.c.path != on_disk)).all()
+    path = storable_text(canonical(name))
+    return {row.id for row in members if row.on_disk == path or row.on_disk.endswith(f"/{typed}")}
+
+
+def _named_files(connection: sa.Connection, name: str | int, only_rejections: bool) -> list[RemovedFile]:
+    if isinstance(name, int) or _is_id(connection, name):
+        return [_file_with_id(connection, int(name), only_rejections)]
     listed = [
         *current_files(connection, files.c.name, [storable_text(name)]),
         *current_files(connection, files.c.path, {storable_text(name), storable_text(canonical(name))}),
     ]
-    rejected = {row.id for row in listed if row.status == "rejected"}
+    ids = rejected = {row.id for row in listed if row.status == "rejected"} or _rejected_members(connection, name)
+    if only_rejections and not rejected:
+        raise EmptySelection(f"no rejected file is named '{name}'; `ionodb status` shows them")
     try:
-        ids = {*find_sources(connection, [name]), *rejected}
+        ids = rejected if only_rejections else {*find_sources(connection, [name]), *rejected}
     except EmptySelection:
-        if not (ids := rejected):
+        if not rejected:
             raise
     statement = sa.select(files.c.id, files.c.path, files.c.n_records)
     rows = [
@@ -89,9 +124,11 @@ def _experiment_files(connection: sa.Connection, wanted: Sequence[int | str]) ->
     return removed
 
 
-def _plan(connection: sa.Connection, sources: Sequence[str], experiments: Sequence[int | str]) -> list[RemovedFile]:
+def _plan(
+    connection: sa.Connection, sources: Sequence[str | int], experiments: Sequence[int | str], only_rejections: bool
+) -> list[RemovedFile]:
     planned = {entry.id: entry for entry in _experiment_files(connection, experiments)}
-    planned |= {entry.id: entry for name in sources for entry in _named_files(connection, name)}
+    planned |= {entry.id: entry for name in sources for entry in _named_files(connection, name, only_rejections)}
     return sorted(planned.values(), key=lambda entry: entry.path)
 
 
@@ -137,21 +174,30 @@ def _carry_out(connection: sa.Connection, planned: Sequence[RemovedFile]) -> Non
         if entry.segments:
             shrunk |= _trim(connection, entry)
     regroup(connection, [], shrunk)
-    for hashes in in_pieces([row.sha256 for row in stored if row.sha256]):  # so that a scheduled scan leaves them out
-        connection.execute(seen_paths.update().where(seen_paths.c.sha256.in_(hashes)).values(outcome="removed"))
+    # So that a scheduled scan leaves them out. A rejected file may have no hash, or that of a salvaged copy.
+    for column, status in ((seen_paths.c.sha256, "loaded"), (seen_paths.c.path, "rejected")):
+        for values in in_pieces([getattr(row, column.name) for row in stored if row.status == status]):
+            connection.execute(seen_paths.update().where(column.in_(values)).values(outcome="removed"))
 
 
 def remove(
-    database: Database, sources: Sequence[str] = (), experiments: Sequence[int | str] = (), *, dry_run: bool = False
+    database: Database,
+    sources: Sequence[str | int] = (),
+    experiments: Sequence[int | str] = (),
+    *,
+    dry_run: bool = False,
+    only_rejections: bool = False,
 ) -> Removal:
     """Remove files and experiments in one transaction. `files` keeps their history; ingesting them loads them again."""
     if not sources and not experiments:
-        raise UsageError("say what to remove: a file's name or path, or --experiment ID")
+        raise UsageError("say what to remove: a file's name, path or id, or --experiment ID")
+    if experiments and only_rejections:
+        raise UsageError("--rejection takes files, not --experiment: a rejected file is in no experiment")
     with reading(database) as connection:
-        planned = _plan(connection, sources, experiments)
+        planned = _plan(connection, sources, experiments, only_rejections)
     if not dry_run:
         with writing(database) as connection, transaction(connection):
             lock_writers(connection)
-            planned = _plan(connection, sources, experiments)  # another writer may have come between
+            planned = _plan(connection, sources, experiments, only_rejections)  # another writer may have come between
             _carry_out(connection, planned)
     return Removal(planned, dry_run)

@@ -62,7 +62,8 @@ def status(connection: sa.Connection) -> dict[str, Any]:
         row[0]: row[1]
         for row in connection.execute(sa.select(files.c.status, sa.func.count()).group_by(files.c.status))
     }
-    rejected = sa.select(files.c.path, files.c.message, files.c.ingested_at).where(files.c.status == "rejected")
+    rejected = sa.select(files.c.id, files.c.path, files.c.message, files.c.ingested_at)
+    rejected = rejected.where(files.c.status == "rejected")
     last_run = _listing(connection, sa.select(*list(runs.c)[1:]).order_by(runs.c.id.desc()).limit(1))
     return {
         "files": {name: counts.get(name, 0) for name in ("loaded", "rejected", "superseded")},
