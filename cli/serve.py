@@ -47,8 +47,10 @@ def _scan_once(plan: "Plan", force_exports: bool) -> None:
 
 
 def _serve_until_stopped(plan: "Plan", force_exports: bool) -> None:
+    from ..pipelines.flows.checks import check_schedule
     from ..pipelines.flows.service import Service
 
+    check_schedule(plan, quickly=True)
     Service(plan, say, lambda url: print(f"Prefect UI: {url}", flush=True), spinner, force_exports).run()
 
 
@@ -60,7 +62,7 @@ def serve(
     force_exports: Annotated[
         bool, typer.Option("--force-exports", help="In the first scan, write every standing export again.")
     ] = False,
-    check: Annotated[bool, typer.Option("--check", help="Check the settings, and exit.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Check the settings and the database, and exit.")] = False,
     example: Annotated[bool, typer.Option("--example", help="Print an example of ionodb.toml, and exit.")] = False,
 ) -> None:
     """Scan the incoming folders of ionodb.toml on a schedule, and keep its standing exports up to date."""
@@ -75,6 +77,9 @@ def serve(
         plan = load_plan(config, db)
         plan.check_folders()
         if check:
+            from ..pipelines.flows.checks import check_plan
+
+            check_plan(plan)
             say(f"The settings in {plan.config} are in order.")
         elif once:
             _scan_once(plan, force_exports)

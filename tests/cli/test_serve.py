@@ -217,6 +217,7 @@ def test_a_temporary_server_ends_with_its_command(tmp_path, number):
         ("headers = false", "format = 'xls'", "line 9: serve.exports[1].format: cannot export as 'xls'"),
         ("headers = false", "start = 'soon'", "line 9: serve.exports[1].start: "),
         ("headers = false", "start = 2001-01-01\nend = 2000-01-01", "line 10: serve.exports[1].end: the end"),
+        ("0 0 1 1 *", "0 0 LW * *", "line 6: serve.cron: Prefect does not accept '0 0 LW * *'"),
         ("settle_seconds = 0", "port = PORT", "line 5: serve.port: cannot listen on port"),
     ],
 )
