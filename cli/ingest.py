@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .options import AsFlow, AsJson, CodeTable, Config, Db, InputFormat, Salvage, locate
-from .output import counted, print_json, say
+from .output import counted, print_json, printable, say
 from .running import run_ingest
 
 if TYPE_CHECKING:
@@ -28,6 +28,8 @@ def show_report(report: "IngestReport", seconds: float, as_json: bool = False) -
     if as_json:
         print_json(report.as_json())
         return
+    for replacement in report.replacements:
+        print(printable(f"Replaced {replacement}"))
     counts = report.counts()
     rest = ", ".join(f"{counts[name]:,} {name}" for name in ("unchanged", "skipped", "rejected"))
     print(

@@ -1,8 +1,10 @@
-"""The page that each run leaves in Prefect. Names and messages come from files, and are shown only as text."""
+"""The name and the page that each run leaves in Prefect. What comes from files is shown only as text."""
 
 from collections.abc import Mapping, Sequence
 
+from prefect import get_client
 from prefect.artifacts import create_markdown_artifact
+from prefect.runtime import flow_run
 
 from ..sources.outcomes import IngestReport, Outcome
 from .configured import without_passwords
@@ -37,6 +39,19 @@ def publish(key: str, title: str, counts: Mapping[str, int], sections: Mapping[s
     create_markdown_artifact(page(title, counts, sections), key=key, description=title)
 
 
+def name_run(work: Mapping[str, int], otherwise: str = "idle") -> None:
+    """Name and tag the current run by what it did, so that Prefect's list tells the idle ones from the rest."""
+    done = ", ".join(f"{count:,} {what}" for what, count in work.items() if count)
+    tags = [*flow_run.tags, "worked" if done else otherwise]
+    with get_client(sync_client=True) as client:
+        client.update_flow_run(flow_run.id, name=done or otherwise, tags=tags)
+
+
+def ingest_work(report: IngestReport) -> dict[str, int]:
+    rejected = sum(not outcome.known for outcome in report.rejected)
+    return {"loaded": report.counts()["loaded"], "replaced": len(report.replacements), "rejected": rejected}
+
+
 def explained(outcome: Outcome) -> str:
     return f"{outcome.path}: {outcome.message}"
 
@@ -44,6 +59,7 @@ def explained(outcome: Outcome) -> str:
 def ingest_sections(report: IngestReport) -> dict[str, list[str]]:
     rejected = report.rejected
     return {
+        "Replaced": [str(replacement) for replacement in report.replacements],
         "Rejected": [explained(outcome) for outcome in rejected if not outcome.known],
         "Rejected before, and not changed since": [explained(outcome) for outcome in rejected if outcome.known],
         "Warnings": [explained(outcome) for outcome in report.outcomes if outcome.warn],

@@ -15,7 +15,7 @@ from ..ingest.ledger import now
 from ..ingest.run import IngestOptions, Progress, find_candidates, record_run
 from ..sources.outcomes import IngestReport, Outcome
 from ..store.database import writing
-from .artifacts import ingest_sections, publish
+from .artifacts import ingest_sections, ingest_work, name_run, publish
 from .batches import Batch
 from .configured import check_cluster
 from .steps import FinishedWithFaults, flow, step
@@ -66,7 +66,7 @@ def ingest_steps(database: Database, paths: Sequence[str | Path], options: Inges
         outcomes = _load(batch).outcomes
     report = IngestReport(passed_over + outcomes, options.dry_run)
     if not options.dry_run:
-        _record(database, quote(report), started_at)  # type: ignore[call-overload]  # Prefect unquotes it
+        _record(database, quote(paths), quote(report), started_at)  # type: ignore[call-overload]  # Prefect unquotes it
     return report
 
 
@@ -75,6 +75,7 @@ def ingest_flow(database: Database, paths: Sequence[str | Path], options: Ingest
     """Load files, folders and archives. It ends as failed if any file is rejected, after loading all the others."""
     report = ingest_steps(database, paths, options)
     publish("ionodb-ingest", "Dry run" if report.dry_run else "Ingestion", report.counts(), ingest_sections(report))
+    name_run({} if report.dry_run else ingest_work(report), "dry run" if report.dry_run else "idle")
     if report.rejected:
         raise FinishedWithFaults(f"Files rejected: {len(report.rejected):,}. The artifact gives the reasons.", report)
     return report

@@ -15,7 +15,7 @@ from prefect.exceptions import ObjectNotFound
 from ...config.errors import IonodbError
 from ..export.standing import Refresh, StandingOutcome, refresh
 from ..sources.outcomes import IngestReport, Status
-from .artifacts import explained, ingest_sections, one_line, publish
+from .artifacts import explained, ingest_sections, ingest_work, name_run, one_line, publish
 from .ingest import ingest_steps
 from .plan import Plan, load_plan
 from .steps import FinishedWithFaults, flow, step
@@ -78,6 +78,8 @@ def _ingest(plan: Plan, report: ScanReport) -> None:
         report.faults.append(f"the scan failed: {_cause(error)}")
         _tell(report.faults[-1], logging.ERROR)
         return
+    for replacement in report.ingested.replacements:
+        _tell(f"replaced: {replacement}", logging.WARNING)
     news = [o for o in report.ingested.outcomes if not o.known and (o.warn or o.status is Status.REJECTED)]
     for outcome in news[:_MOST_TOLD]:
         _tell(
@@ -87,7 +89,8 @@ def _ingest(plan: Plan, report: ScanReport) -> None:
         _tell(f"{len(news) - _MOST_TOLD:,} more rejections and warnings; see `ionodb status`", logging.WARNING)
     counts, rejected = report.ingested.counts(), sum(outcome.status is Status.REJECTED for outcome in news)
     before = f" ({counts['rejected'] - rejected:,} of them before)" if counts["rejected"] > rejected else ""
-    _tell("scanned: " + ", ".join(f"{counts[status]:,} {status}" for status in Status) + before)
+    replaced = f"; {len(report.ingested.replacements):,} replaced" if report.ingested.replacements else ""
+    _tell("scanned: " + ", ".join(f"{counts[status]:,} {status}" for status in Status) + before + replaced)
     if rejected:
         report.faults.append(f"files newly rejected: {rejected:,}")
 
@@ -116,11 +119,14 @@ def _reported(key: str, title: str) -> Iterator[tuple[Plan, ScanReport]]:
     except IonodbError as error:
         _tell(f"error: {error}", logging.ERROR)
         publish(key, title, {}, {"Faults": str(error).split("\n")})
+        name_run({}, "failed")
         raise
     yield plan, report
     exports: Sequence[str] = [_export_line(outcome) for outcome in report.exports]
     sections = {"Faults": report.faults, **ingest_sections(report.ingested), "Standing exports": exports}
     publish(key, title, report.ingested.counts() if key == "ionodb-scan" else {}, sections)
+    written = sum(outcome.status is Refresh.WRITTEN for outcome in report.exports)
+    name_run(ingest_work(report.ingested) | {"exported": written}, "failed" if report.faults else "idle")
     if report.faults:
         raise FinishedWithFaults("; ".join(report.faults), report)
 

@@ -15,6 +15,7 @@ from ..sources.outcomes import Status
 from ..store.experiments import regroup
 from ..store.layouts import store_layouts
 from .examine import Examined
+from .replacements import retire_replaced
 from .retire import retire
 
 FileRow = sa.Row[Any]
@@ -112,7 +113,7 @@ def forget_copies(connection: sa.Connection, retired: Sequence[FileRow]) -> set[
 def close_rejections(connection: sa.Connection, file_ids: Sequence[int]) -> None:
     for ids in in_pieces(file_ids):
         closed = {"status": "superseded", "message": "was rejected: " + files.c.message}
-        connection.execute(files.update().where(files.c.id.in_(ids)).values(closed))
+        connection.execute(files.update().where(files.c.id.in_(ids), files.c.status == "rejected").values(closed))
 
 
 def enter_batch(
@@ -139,7 +140,7 @@ def enter_batch(
         else:
             closed.append(old.id)
     close_rejections(connection, closed)
-    shrunk = retire(connection, [old.id for old in replaced], "replaced by new content at its path")
+    shrunk = retire_replaced(connection, [old.id for old in replaced], "replaced by new content at its path")
     shrunk |= retire(connection, [old.id for old in reloaded], "read again")
 
     listed = [entry for entry in entries if entry.path in ids and entry.path not in repeated]
@@ -160,7 +161,7 @@ def enter_archive(connection: sa.Connection, archive: Examined, present: Collect
     old = current_files(connection, files.c.path, [archive.path, *gone])
     replaced = [row for row in old if row.status == "loaded"]
     close_rejections(connection, [row.id for row in old if row.status == "rejected"])
-    regroup(connection, [], retire(connection, [row.id for row in replaced], "no longer in its archive"))
+    regroup(connection, [], retire_replaced(connection, [row.id for row in replaced], "no longer in its archive"))
     for paths in in_pieces(gone):
         connection.execute(seen_paths.delete().where(seen_paths.c.path.in_(paths)))
     remember(connection, [archive], stamp, "archive")

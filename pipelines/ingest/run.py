@@ -24,9 +24,11 @@ from ..sources.outcomes import IngestReport, Outcome, Status
 from ..sources.unpack import members, unpacked
 from ..store.database import exists, reading, writing
 from ..store.ids import take_ids
+from .deleted import close_deleted_rejections
 from .examine import Examined, check_unchanged, prepare, refusals
 from .ledger import now
 from .load import Loader
+from .replacements import take_replacements
 from .seen_before import outdated_paths, split_off_seen
 from .workers import Workers
 
@@ -235,10 +237,12 @@ def ingest_candidates(
     return list(outcomes.values())
 
 
-def record_run(database: Database, report: IngestReport, started_at: datetime) -> None:
-    """Note the run for `status`. Only the newest of the runs that found nothing new is kept."""
+def record_run(database: Database, paths: Sequence[str | Path], report: IngestReport, started_at: datetime) -> None:
+    """Note the run for `status`, and give the report its replacements. Of idle runs only the newest is kept."""
     counts = report.counts()
     with writing(database) as connection, transaction(connection):
+        close_deleted_rejections(connection, paths)
+        report.replacements = take_replacements(connection, report.outcomes) or report.replacements  # on a retry
         (run_id,) = take_ids(connection, "runs", 1)
         connection.execute(runs.delete().where(runs.c.id == run_id - 1, runs.c.loaded == 0))
         row = {name: counts[name] for name in ("loaded", "unchanged", "skipped", "rejected")}
@@ -274,5 +278,5 @@ def ingest(
     outcomes = ingest_candidates(database, candidates, options, progress, delays)
     report = IngestReport(passed_over + outcomes, options.dry_run)
     if not options.dry_run:
-        record_run(database, report, started_at)
+        record_run(database, paths, report, started_at)
     return report

@@ -1,6 +1,7 @@
 """The ingest, export and scan flows, run in this process against a real server."""
 
 import json
+import re
 import tarfile
 
 import pytest
@@ -52,6 +53,7 @@ def test_a_configured_api_gets_a_green_flow_that_loads_what_a_direct_call_does(a
     assert (flow_run["state_type"], flow_run["parameters"]["paths"]) == ("COMPLETED", [str(incoming)])
     (artifact,) = of_run(api, "artifacts", flow_run)
     assert "| 3 | 0 | 0 | 0 | 0 | 9 | 54 |" in artifact["data"]
+    assert (flow_run["name"], flow_run["tags"]) == ("3 loaded", ["worked"])
 
 
 def test_a_rejection_fails_the_flow_but_the_command_still_reports(api, incoming, sqlite_db):
@@ -132,7 +134,7 @@ def test_an_api_that_is_down_is_named_without_its_password(incoming, sqlite_db, 
 
 
 def test_a_scan_is_red_for_a_new_rejection_only_and_one_export_does_not_stop_another(
-    api, incoming, sqlite_db, tmp_path, monkeypatch
+    api, incoming, sqlite_db, tmp_path, monkeypatch, capsys
 ):
     write(incoming / "cut.unb", plain_file(500)[:-3])
     write(incoming / "coming.unb.part", plain_file(600))
@@ -159,9 +161,15 @@ def test_a_scan_is_red_for_a_new_rejection_only_and_one_export_does_not_stop_ano
 
     state, refreshed, page = scan(text + exports)
     assert (state, refreshed) == ("COMPLETED", ["empty", "current"])
+    assert [last_run(api, "ionodb-scan")[key] for key in ("name", "tags")] == ["idle", ["idle"]]
     assert f"## Rejected before, and not changed since\n\n    {incoming}/cut.unb: " in page
 
     write(incoming / "cut.unb", plain_file(500))
+    write(incoming / "0.unb", plain_file(800, records=2, kinst=50, day=2))
     state, refreshed, page = scan(text + "[[serve.exports]]\npath = 'all.unb/under-a-file.unb'\n" + exports)
     assert (state, refreshed) == ("FAILED", ["failed", "empty", "written"])
-    assert "| 1 | 3 | 1 | 0 | 0 |" in page
+    assert "| 2 | 2 | 1 | 0 | 0 |" in page
+    (line,) = re.findall(rf"## Replaced\n\n    ({incoming}/0.unb: went: 3 records .*came: 2 records of Chat.*)", page)
+    assert f"replaced: {line}\n" in capsys.readouterr().out
+    flow_run = last_run(api, "ionodb-scan")
+    assert (flow_run["name"], flow_run["tags"]) == ("2 loaded, 1 replaced, 1 exported", ["worked"])
