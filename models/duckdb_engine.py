@@ -1,15 +1,20 @@
 """What DuckDB needs that the other engines do not."""
 
+import json
 import re
 import time
+from contextlib import suppress
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.ext.compiler import compiles
 
-from ..config.errors import TransientError, import_extra
+from ..config.errors import IonodbError, TransientError, import_extra
 
 _WAIT_S = 5.0
+_OPEN_IN_THIS_PROCESS = ("different configuration", "file handle conflict")
+_READS_NO_FILE = re.compile(r"range|generate_series|unnest|repeat|json_each|json_tree|(duckdb|pragma)_\w+")
+_EXPLAIN = re.compile(r"\A\s*explain\s+(analy[sz]e\s+)?", re.IGNORECASE)
 
 
 @compiles(sa.PrimaryKeyConstraint, "duckdb")
@@ -25,6 +30,45 @@ def _held_message(path: str, refusal: str) -> str:
         f"{path} is held by {who}. DuckDB allows one writer, or readers alone: close that program's connection or "
         "wait for it to finish. To query while loading, use SQLite or PostgreSQL"
     )
+
+
+def _join_reader(dialect: Any, path: str, write: bool) -> Any:
+    """Share the caller's own read-only instance. A second one would drop the lock of the first when it closed."""
+    import duckdb
+    from duckdb_sqlalchemy import ConnectionWrapper
+
+    if not write:
+        with suppress(duckdb.Error):
+            return ConnectionWrapper(duckdb.connect(path, read_only=True))
+        with suppress(duckdb.Error):  # SQLAlchemy's connections have a setting of their own
+            return dialect.connect(database=path, read_only=True, config={})
+    advice = "" if write else ", or open it with duckdb.connect(path, read_only=True) and no config"
+    raise IonodbError(f"{path} is open in another DuckDB connection of this process. Close that connection{advice}")
+
+
+def check_reads_no_file(driver: Any, sql: str) -> None:
+    """In a shared instance access to files cannot be turned off, so DuckDB's parser vets the statement instead."""
+    if not driver.execute("SELECT current_setting('enable_external_access')").fetchone()[0]:
+        return
+    listed = "SELECT lower(table_name) FROM duckdb_tables() UNION SELECT lower(view_name) FROM duckdb_views()"
+    tables = {name for (name,) in driver.execute(listed).fetchall()}
+    refusal = "beside your own DuckDB connection, a query is one SELECT that reads no other file"
+
+    def vet(node: dict[str, Any]) -> dict[str, Any]:
+        if node.get("type") == "TABLE_FUNCTION":
+            name = node["function"].get("function_name", "")
+            if not _READS_NO_FILE.fullmatch(name.lower()):
+                raise IonodbError(f"{name}() is refused: {refusal}")
+        elif node.get("type") == "BASE_TABLE":
+            name = ".".join(filter(None, (node["catalog_name"], node["schema_name"], node["table_name"])))
+            if "." in name and node["table_name"].lower() not in tables:
+                raise IonodbError(f"there is no table {name}: {refusal}")
+        return node
+
+    (tree,) = driver.execute("SELECT json_serialize_sql(?)", [_EXPLAIN.sub("", sql)]).fetchone()
+    parsed = json.loads(tree, object_hook=vet)
+    if parsed["error"] or len(parsed["statements"]) != 1:
+        raise IonodbError(parsed["error_message"] if parsed.get("error_type") == "parser" else refusal)
 
 
 def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
@@ -43,13 +87,19 @@ def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
         while True:
             try:
                 connection = dialect.connect(*arguments, **keywords)
-                connection.execute("SET enable_progress_bar = false")  # it would be drawn on standard output
-                return connection
+                break
+            except (duckdb.ConnectionException, duckdb.BinderException) as error:
+                if not any(sign in str(error) for sign in _OPEN_IN_THIS_PROCESS):
+                    raise
+                connection = _join_reader(dialect, str(url.database), write)
+                break
             except duckdb.IOException as error:
                 if "lock" not in str(error):
                     raise
                 if time.monotonic() > deadline:
                     raise TransientError(_held_message(str(url.database), str(error))) from None
                 time.sleep(0.1)
+        connection.execute("SET enable_progress_bar = false")  # it would be drawn on standard output
+        return connection
 
     return engine

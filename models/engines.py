@@ -1,7 +1,5 @@
 """Connections and transactions on SQLite, PostgreSQL and DuckDB."""
 
-import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,11 +7,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..config.errors import IonodbError, TransientError, UsageError
+from ..config.errors import UsageError
 from .faults import explain, is_interruption
+from .sqlite_engine import SqliteConnection, begin_reading, execute_when_free, open_sqlite
 
 _WRITERS_LOCK = int.from_bytes(b"ionodb")
-_SQLITE_WAIT_S = 3600.0  # another writer may be in the middle of one very large file
 _FILE_ENGINES = ("sqlite", "duckdb")
 
 
@@ -37,13 +35,6 @@ def _parse(target: str) -> sa.URL:
     if not url.database or url.database == ":memory:":
         raise UsageError(f"the {kind} URL names no file; give a path, as in {kind}:///archive.{kind}")
     return sa.URL.create(kind, database=str(Path(url.database).absolute()))
-
-
-class _SqliteConnection(sqlite3.Connection):
-    def create_function(self, name: str, *arguments: Any, **options: Any) -> None:
-        """SQLAlchemy would put Python's `floor`, which fails on NULL, in place of SQLite's own."""
-        if name != "floor":
-            super().create_function(name, *arguments, **options)
 
 
 class Database:
@@ -75,17 +66,22 @@ class Database:
         engine = self._engine(write)
         try:
             with engine.connect() as connection:
+                driver: Any = connection.connection.driver_connection
                 if not write and self.kind == "sqlite":
-                    connection.exec_driver_sql("BEGIN")
+                    begin_reading(driver)
                 elif not write and self.kind == "postgresql":  # the views are too long to be worth compiling
                     connection.exec_driver_sql("SET LOCAL jit = off")
                 try:
                     yield connection
-                except BaseException:
+                except BaseException as error:
+                    if isinstance(driver, SqliteConnection) and isinstance(error, Exception):
+                        driver.check_unchanged()  # which would be the true cause
                     if self.kind == "duckdb" and not connection.invalidated:
                         # Its threads go on with a statement that Ctrl-C has left, and closing would wait for them.
-                        connection.connection.driver_connection.interrupt()  # type: ignore[union-attr]
+                        driver.interrupt()
                     raise
+                if isinstance(driver, SqliteConnection):
+                    driver.check_unchanged()
         except Exception as error:
             if is_interruption(error):
                 raise KeyboardInterrupt from None
@@ -96,8 +92,8 @@ class Database:
             engine.dispose()
 
     def _engine(self, write: bool) -> sa.Engine:
-        if self.kind == "sqlite":
-            return sa.create_engine("sqlite://", creator=lambda: self._sqlite(write), poolclass=sa.NullPool)
+        if self.kind == "sqlite" and (path := self.path):
+            return sa.create_engine("sqlite://", creator=lambda: open_sqlite(path, write), poolclass=sa.NullPool)
         if self.kind == "duckdb":
             from .duckdb_engine import duckdb_engine
 
@@ -105,49 +101,22 @@ class Database:
         return sa.create_engine(
             self.url,
             poolclass=sa.NullPool,
-            connect_args={"client_encoding": "utf8"} | ({} if "connect_timeout" in self.url.query else _PATIENCE),
+            connect_args=_PSYCOPG | ({} if "connect_timeout" in self.url.query else _PATIENCE),
             isolation_level="READ COMMITTED" if write else "REPEATABLE READ",
             execution_options={"postgresql_readonly": not write},
         )
 
-    def _sqlite(self, write: bool) -> sqlite3.Connection:
-        assert self.path
-        if write and not self.path.parent.is_dir():
-            raise IonodbError(f"cannot create {self.path}: the folder {self.path.parent} does not exist")
-        address = f"{self.path.as_uri()}?mode={'rwc' if write else 'ro'}"
-        connection = sqlite3.connect(
-            address, uri=True, isolation_level=None, timeout=30, cached_statements=256, factory=_SqliteConnection
-        )
-        connection.execute("PRAGMA page_size = 16384")  # of a new database; a tenth faster to load than 4096
-        if write:  # for the indexes; reading passes each page once, and is quicker with the usual small cache
-            connection.execute("PRAGMA cache_size = -65536")
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute("PRAGMA journal_size_limit = 67108864")
-        return connection
 
-
+# No prepared statements: behind a pooler such as PgBouncer, each transaction may get another session of the server.
+_PSYCOPG = {"client_encoding": "utf8", "prepare_threshold": None}
 _PATIENCE = {"connect_timeout": 15}
 
 
 def run_when_free(connection: sa.Connection, statement: str) -> None:
-    """Run an SQLite statement that needs the write lock. Short waits, since a wait inside SQLite ignores Ctrl-C."""
+    """Run an SQLite statement that needs the write lock."""
     driver = connection.connection.driver_connection
     assert driver is not None
-    deadline = time.monotonic() + _SQLITE_WAIT_S
-    driver.execute("PRAGMA busy_timeout = 200")
-    try:
-        while True:
-            try:
-                driver.execute(statement)
-                return
-            except sqlite3.OperationalError as error:
-                if error.sqlite_errorcode & 0xFF != sqlite3.SQLITE_BUSY:
-                    raise
-                if time.monotonic() > deadline:
-                    raise TransientError("another process has been writing to the database for an hour") from None
-                time.sleep(0.01)
-    finally:
-        driver.execute("PRAGMA busy_timeout = 30000")
+    execute_when_free(driver, statement)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from ..config.errors import IonodbError, TransientError
 _DRIVERS = ("sqlite3", "psycopg", "duckdb", "_duckdb")
 # Lost connection, rolled-back transaction, too many connections, server shutting down or starting.
 _TRANSIENT_STATES = ("08", "40", "53300", "57P")
-_LASTING_REFUSALS = ("authentication failed", "does not exist", "no password supplied", "pg_hba.conf")
+_LASTING_REFUSALS = ("authentication failed", "does not exist", "no password supplied", "pg_hba.conf", "no such ")
 _FULL_DISK = ("disk is full", "No space left", "File too large", "quota exceeded")
 
 
@@ -36,7 +36,7 @@ def explain(error: BaseException, database: str) -> IonodbError | None:
     cause = error.orig if isinstance(error, sa.exc.DBAPIError) and error.orig else error
     if type(cause).__module__.split(".")[0] not in _DRIVERS:
         return None
-    text = str(cause).strip()
+    text = str(cause).strip().replace("\n\t", ". ").expandtabs()  # libpq puts its hints on indented lines
     if any(sign in text for sign in _FULL_DISK):
         return IonodbError(f"{database}: the disk is full ({text}). What was loaded is safe: free space and run again")
     if "disk I/O error" in text:

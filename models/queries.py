@@ -1,6 +1,5 @@
 """A user's own SQL, kept read-only by each engine's own means."""
 
-import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -11,12 +10,11 @@ from typing import Any
 import sqlalchemy as sa
 
 from ..config.errors import UsageError
-
-Parameters = Sequence[Any] | Mapping[str, Any]
+from .sql_text import significant, tokens
+from .sqlite_engine import SqliteConnection
 
 _FETCH_ROWS = 10_000
 _DESCRIBING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "index_list", "index_info", "index_xinfo"}
-_POSTGRES_REPORTS = re.compile(r"\s*(explain|show)\b", re.IGNORECASE)
 _READ_ONLY = "queries are read-only, one SELECT at a time"
 
 
@@ -45,9 +43,13 @@ def _sqlite_cursor(driver: sqlite3.Connection, sql: str, parameters: Any) -> Any
 
 
 def _postgresql_cursor(driver: Any, sql: str, parameters: Any) -> Any:
-    if _POSTGRES_REPORTS.match(sql):
-        return driver.execute(sql, parameters, prepare=True)  # the server prepares only a single statement
-    cursor = driver.cursor("ionodb_query", scrollable=False)  # and declares a cursor only for a single query
+    """Raw cursors take the server's own `$1` marks, and leave % signs alone."""
+    from psycopg import RawCursor, RawServerCursor
+
+    if significant(sql, "postgresql")[0].text.lower() in ("explain", "show"):
+        # Binary results need the extended protocol, in which the server takes only a single statement.
+        return RawCursor(driver).execute(sql, parameters, binary=True)
+    cursor = RawServerCursor(driver, "ionodb_query", scrollable=False)  # it is declared only for a single query
     try:
         return cursor.execute(sql, parameters)
     except Exception as error:
@@ -57,34 +59,54 @@ def _postgresql_cursor(driver: Any, sql: str, parameters: Any) -> Any:
         raise
 
 
-def _bind(connection: sa.Connection, sql: str, parameters: Mapping[str, Any]) -> tuple[str, Parameters]:
-    """SQL with `:name` marks, in the driver's own style."""
-    if connection.dialect.name == "sqlite":
-        parameters = {name: v.isoformat(" ") if isinstance(v, datetime) else v for name, v in parameters.items()}
-    compiled = sa.text(sql).compile(dialect=connection.dialect)
-    if absent := set(compiled.params or ()) - set(parameters):
+def _bind(sql: str, engine: str, parameters: Mapping[str, Any]) -> tuple[str, list[Any]]:
+    """SQL with the engine's own marks in place of `:name`, and their values in order."""
+    names: list[str] = []
+    parts, numbered = [], None
+    for kind, text in tokens(sql, engine):
+        name = text[1:]
+        if kind == "mark" and (name in parameters or not name.isdigit()):  # [:3] is a slice
+            if engine == "sqlite" or name not in names:
+                names.append(name)
+            text = "?" if engine == "sqlite" else f"${names.index(name) + 1}"
+        elif kind == "numbered":
+            numbered = text
+        parts.append(text)
+    if numbered:  # it would take the value of another mark
+        raise UsageError(f"the query has the mark {numbered}. Write each as :name, and give its value by that name")
+    if absent := set(names) - set(parameters):
         raise UsageError(f"the query needs a value for :{', :'.join(sorted(absent))}")
-    order = getattr(compiled, "positiontup", None)
-    return str(compiled), parameters if order is None else [parameters[name] for name in order]
+    values = [parameters[name] for name in names]
+    if engine == "sqlite":
+        values = [value.isoformat(" ") if isinstance(value, datetime) else value for value in values]
+    return "".join(parts), values
 
 
 def run_query(connection: sa.Connection, sql: str, parameters: Mapping[str, Any] | None = None) -> QueryResult:
     """Run one statement on a reading connection, which must stay open while the pages are read."""
-    if not sql.strip():
+    engine = connection.dialect.name
+    if not significant(sql, engine):
         raise UsageError("the query is empty")
+    if "\0" in sql:  # PostgreSQL and DuckDB would run what comes before it
+        raise UsageError("the query holds a NUL character. If it comes from a file in UTF-16, save that as UTF-8")
     driver: Any = connection.connection.driver_connection
-    sql, bound = _bind(connection, sql, parameters) if parameters is not None else (sql, None)
-    if connection.dialect.name == "sqlite":
+    sql, bound = _bind(sql, engine, parameters) if parameters is not None else (sql, None)
+    if engine == "sqlite":
         cursor = _sqlite_cursor(driver, sql, bound)
-    elif connection.dialect.name == "postgresql":
+    elif engine == "postgresql":
         cursor = _postgresql_cursor(driver, sql, bound)
     else:
+        from .duckdb_engine import check_reads_no_file
+
+        check_reads_no_file(driver, sql)
         cursor = connection.connection.cursor()
         cursor.execute(sql, bound or ())
 
     def pages() -> Iterator[Sequence[Sequence[Any]]]:
         try:
             while cursor.description and (page := cursor.fetchmany(_FETCH_ROWS)):
+                if isinstance(driver, SqliteConnection):
+                    driver.check_unchanged()
                 yield page
         finally:
             with suppress(Exception):  # a reader that stopped early may have closed the connection already

@@ -23,6 +23,12 @@ def choose_format(out: Path, format_name: str | None) -> str:
     return format_name
 
 
+def left_out(selected: Selected) -> list[str]:
+    """Notes of what the settings ask for, but only the 16-bit formats hold."""
+    used = (readers()[name] for name in sorted({source.reader for source in selected.files}))
+    return [note for reader in used if (note := reader.left_out(selected.settings))]
+
+
 def export(
     database: Database,
     out: str | Path,
@@ -40,14 +46,14 @@ def export(
     writer = writers()[report.format]
     write = import_module(writer.module).write
     try:
-        with outputs, reading(database) as connection:
-            selected = Selected(connection, selection, settings)
-            write(ExportJob(selected, path, report.format, headers, outputs, report))
-            if not writer.sixteen_bit:
-                used = (readers()[name] for name in sorted({source.reader for source in selected.files}))
-                report.notes += filter(None, (reader.left_out(selected.settings) for reader in used))
-            if not report.n_records and not (selected.whole_files and report.n_headers):
-                raise selected.nothing_found()
+        with outputs:
+            with reading(database) as connection:  # which may still refuse what was read, when it ends
+                selected = Selected(connection, selection, settings)
+                write(ExportJob(selected, path, report.format, headers, outputs, report))
+                if not writer.sixteen_bit:
+                    report.notes += left_out(selected)
+                if not report.n_records and not (selected.whole_files and report.n_headers):
+                    raise selected.nothing_found()
             report.paths = outputs.publish()
     except OSError as error:
         raise IonodbError(f"cannot write {path}: {error.strerror or error}") from None

@@ -50,7 +50,7 @@ def test_the_database_is_the_flag_then_the_variable_then_the_settings_then_the_d
     def ingest(*flags, **variables):
         before = set(tmp_path.iterdir())
         assert run("ingest", folder / "good.cbf", *flags, cwd=tmp_path, env=os.environ | variables).returncode == 0
-        return [path.name for path in set(tmp_path.iterdir()) - before]
+        return [path.name for path in set(tmp_path.glob("*.sqlite")) - before]
 
     assert ingest() == ["ionodb.sqlite"]
     (tmp_path / "ionodb.toml").write_text('db = "settings.sqlite"\n')

@@ -56,6 +56,36 @@ def test_sql_is_passed_as_typed_and_parameters_stay_values(filled):
         ask(filled, sql, {"since": 1})
 
 
+ENGINES = ["sqlite", "postgresql", "duckdb"]
+MARKS = [
+    ("SELECT :x WHERE 'a :note%' LIKE '% :note%' AND 7 % :x = 2", ENGINES),
+    ("SELECT :x -- it's :not a mark\n /* nor ' :this */ WHERE :x = 5", ENGINES),
+    (r"""SELECT "a "" :b" FROM (SELECT :x AS "a "" :b") t WHERE 'it''s :c \' <> '%s ? $1' AND 5=:x""", ENGINES),
+    ("SELECT [a :b] + `c :d` FROM (SELECT :x AS [a :b], 0 AS `c :d`) /* /* */ WHERE :x = 5", ["sqlite"]),
+    ("SELECT :x::int WHERE '5'::int = :x ::int /* a /* :b */ ' :c */ AND :x = 5", ["postgresql", "duckdb"]),
+    ("SELECT :x WHERE $$ :a ' $$ <> $t$ $$ :b $t$ AND :x = 5", ["postgresql", "duckdb"]),
+    (r"SELECT :x AS a$b$ WHERE E'\' :a' <> '' AND :x = 5", ["postgresql", "duckdb"]),
+    ("SELECT (a[n:n])[1] + (a[:1])[1] - :x FROM (SELECT ARRAY[5] AS a, 1 AS n) t", ["postgresql", "duckdb"]),
+    ("""SELECT :x WHERE '{"a":1}'::jsonb ? 'a'""", ["postgresql"]),
+    ("SELECT {'a':n}.a FROM (SELECT :x AS n)", ["duckdb"]),
+]
+
+
+def test_marks_are_found_by_the_engines_own_rules_of_quoting(filled, engine):
+    for sql in (sql for sql, engines in MARKS if engine in engines):
+        assert ask(filled, sql, {"x": 5}) == [(5,)], sql
+    assert ask(filled, "SELECT :b - :a, :b, ' :a %%'", {"a": 1, "b": 3, "unused": 0}) == [(2, 3, " :a %%")]
+    assert ask(filled, "/* why so slow? */ EXPLAIN SELECT * FROM files WHERE id = :x", {"x": 5})
+
+
+@pytest.mark.parametrize(
+    ("sql", "cause"), [("SELECT :x, $1", r"\$1"), ("-- :x", "empty"), ("SELECT 1\0 WHERE 1 = 0", "NUL")]
+)
+def test_a_query_that_would_be_misread_is_refused(filled, sql, cause):
+    with pytest.raises(UsageError, match=cause):
+        ask(filled, sql, {"x": 5})
+
+
 def test_times_compare_as_people_write_them(filled):
     count = "SELECT count(*) FROM records WHERE start_time "
     assert ask(filled, count + "BETWEEN '1990-01-01 00:01:00' AND '1990-01-01 00:02:00'") == [(2,)]
