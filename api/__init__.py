@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from .config import VERSION
 from .config.errors import IonodbError, TransientError, UsageError
+from .notices import FileWarning, IonodbWarning, NoteWarning, QueryWarning, RejectedFileWarning, UnfitValuesWarning
 
 if TYPE_CHECKING:
-    from .archive import Archive, RejectedFileWarning, Where
+    from .archive import Archive, Where
     from .parsers.core.errors import FormatError
     from .pipelines.selection.selected import EmptySelection
 
@@ -16,10 +17,15 @@ __version__ = VERSION
 __all__ = [
     "Archive",
     "EmptySelection",
+    "FileWarning",
     "FormatError",
     "IonodbError",
+    "IonodbWarning",
+    "NoteWarning",
+    "QueryWarning",
     "RejectedFileWarning",
     "TransientError",
+    "UnfitValuesWarning",
     "UsageError",
     "Where",
     "open",
@@ -30,7 +36,6 @@ _LAZY = {
     "Archive": ".archive",
     "EmptySelection": ".pipelines.selection",
     "FormatError": ".parsers.core.errors",
-    "RejectedFileWarning": ".archive",
     "Where": ".archive",
 }
 

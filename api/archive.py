@@ -14,6 +14,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from . import notices
 from .config.errors import UsageError
 from .config.settings import load_settings
 from .frames import bound_value, to_frame
@@ -21,7 +22,7 @@ from .models.engines import Database
 from .models.queries import run_query
 from .pipelines.conjunctions.search import COLUMNS, Search, find_conjunctions
 from .pipelines.export.job import ExportReport
-from .pipelines.export.run import export
+from .pipelines.export.run import export, left_out
 from .pipelines.formats.contract import ReadOptions
 from .pipelines.formats.eiscat.arrays import EiscatFile
 from .pipelines.formats.isis.arrays import IonogramArrays, read_ionogram
@@ -61,8 +62,9 @@ class Where(TypedDict, total=False):
     """Ranges such as `gdalt=200:400`."""
 
 
-class RejectedFileWarning(UserWarning):
-    """`ingest` rejected a file. The others were loaded."""
+def _warn(found: Iterable[Warning]) -> None:
+    for warning in found:
+        warnings.warn(warning, stacklevel=3)  # at the line that called the method
 
 
 def _texts(what: str, given: Any, commas: bool = False) -> tuple[str, ...]:
@@ -146,13 +148,13 @@ class Archive:
         flat = chain.from_iterable([path] if isinstance(path, str | os.PathLike) else path for path in paths)
         options = IngestOptions(ReadOptions(self._settings, format, code_table, salvage), workers, dry_run, reprocess)
         report = ingest(self._database, [Path(path).expanduser() for path in flat], options)
-        for outcome in report.rejected:
-            warnings.warn(f"{outcome.path}: {outcome.message}", RejectedFileWarning, stacklevel=2)
+        _warn(notices.of_ingest(report))
         return report
 
     def query(self, sql: str, params: Mapping[str, Any] | None = None, **named: Any) -> "pd.DataFrame":
         """Run one read-only statement. Its `:name` marks take their values from a mapping or from keywords."""
         values = {name: bound_value(name, value) for name, value in {**(params or {}), **named}.items()}
+        _warn(notices.of_query(sql, self._database.kind))
         with reading(self._database) as connection:
             result = run_query(connection, sql, values)
             return to_frame(result.names, chain.from_iterable(result.pages), self._database.kind == "sqlite")
@@ -166,7 +168,9 @@ class Archive:
 
         selection = _selection(where)
         with reading(self._database) as connection:
-            frame = flat_frame(Selected(connection, selection, self._settings))
+            selected = Selected(connection, selection, self._settings)
+            frame = flat_frame(selected)
+        _warn(notices.of_notes(left_out(selected)))
         for name in frame.select_dtypes("datetimetz"):
             frame[name] = frame[name].dt.tz_convert(None)
         return frame
@@ -186,7 +190,9 @@ class Archive:
         if scan_lines:
             settings = replace(settings, ionograms=replace(settings.ionograms, export_scan_lines=True))
         choices: dict[str, Any] = {"format": format, "headers": headers, "overwrite": overwrite}
-        return export(self._database, os.fspath(out), _selection(where), settings=settings, **choices)
+        report = export(self._database, os.fspath(out), _selection(where), settings=settings, **choices)
+        _warn(notices.of_export(report))
+        return report
 
     def conjunctions(
         self,
@@ -211,6 +217,7 @@ class Archive:
             found = find_conjunctions(connection, search)
         frame = to_frame(COLUMNS, ([row[name] for name in COLUMNS] for row in found.rows))
         frame.attrs["note"] = found.note
+        _warn(notices.of_notes([found.note]))
         return frame
 
     def refresh(self, *sources: FilePath, dry_run: bool = False) -> RefreshReport:

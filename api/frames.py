@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .config.errors import UsageError
+from .models.sqlite_times import TIME_NAME
 from .pipelines.selection.dates import as_utc
 
 if TYPE_CHECKING:
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
 
 _STORED_TIME = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d(\.\d{1,6})?")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?")
-_TIME_NAME = re.compile(r"(.*_)?time|.*_at")
 
 
 def bound_value(name: str, value: Any) -> Any:
@@ -34,7 +34,7 @@ def _column(name: str, cells: Sequence[Any], times_are_text: bool) -> Any:
 
     kinds = set(map(type, cells)) - {type(None)}
     if not kinds:  # with no value to tell its type, only the name can
-        return np.full(len(cells), np.datetime64("NaT", "us") if _TIME_NAME.fullmatch(name) else np.nan)
+        return np.full(len(cells), np.datetime64("NaT", "us") if TIME_NAME.fullmatch(name) else np.nan)
     if kinds == {str} and times_are_text and all(cell is None or _STORED_TIME.fullmatch(cell) for cell in cells):
         try:
             return np.array(cells, "datetime64[us]")

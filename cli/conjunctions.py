@@ -6,8 +6,9 @@ from typing import Annotated, Any
 import typer
 
 from ..config.errors import UsageError
+from ..notices import of_notes
 from . import options
-from .output import say
+from .output import tell
 from .rows import Output, RowFormat, destination, format_for, write_rows
 
 commands = typer.Typer()
@@ -82,8 +83,7 @@ def conjunctions(
     form = RowFormat.JSON if as_json else form or format_for(output)
     with destination(output, overwrite, database) as stream, reading(database) as connection:
         found = find_conjunctions(connection, search)
-        if found.note:
-            say(f"note: {found.note}")
+        tell(of_notes([found.note]))
         names, rows = list(COLUMNS), [[row[name] for name in COLUMNS] for row in found.rows]
         if form is RowFormat.TABLE:
             names, rows = _for_reading(COLUMNS, found.rows)

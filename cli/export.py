@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..notices import of_export
 from . import options
-from .output import counted, print_json, printable, say
+from .output import counted, print_json, printable, tell
 from .running import run_export
 
 if TYPE_CHECKING:
@@ -22,10 +23,7 @@ _FORMAT_HELP = (
 
 
 def show_report(report: "ExportReport", as_json: bool = False) -> None:
-    for note in report.notes:
-        say(f"note: {note}")
-    if report.unfit:
-        say(f"warning: {counted(report.unfit, 'value')} did not fit the format, and went out as missing")
+    tell(of_export(report))
     if as_json:
         print_json(asdict(report))
     else:

@@ -6,25 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..notices import of_ingest
 from .options import AsFlow, AsJson, CodeTable, Config, Db, InputFormat, Salvage, locate
-from .output import counted, print_json, printable, say
+from .output import counted, print_json, printable, tell
 from .running import run_ingest
 
 if TYPE_CHECKING:
     from ..pipelines.sources.outcomes import IngestReport
 
 commands = typer.Typer()
-_MOST_WARNINGS = 20
 
 
 def show_report(report: "IngestReport", seconds: float, as_json: bool = False) -> None:
-    warnings = [outcome for outcome in report.outcomes if outcome.warn]
-    for outcome in warnings[:_MOST_WARNINGS]:
-        say(f"warning: {outcome.path}: {outcome.message}")
-    if len(warnings) > _MOST_WARNINGS:
-        say(f"warning: {len(warnings) - _MOST_WARNINGS:,} more files have warnings; see `ionodb list files`")
-    for outcome in report.rejected:
-        say(f"rejected{' before, and not changed since' if outcome.known else ''}: {outcome.path}: {outcome.message}")
+    tell(of_ingest(report))
     if as_json:
         print_json(report.as_json())
         return

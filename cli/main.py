@@ -11,6 +11,7 @@ import typer
 from ..config import VERSION
 from ..config.errors import IonodbError, UsageError
 from . import conjunctions, db, demo, export, holdings, ingest, inspect, maintain, plot, query, refresh, serve, ssies
+from .encoding import use_utf8_for_ascii
 from .output import say
 
 app = typer.Typer(
@@ -55,6 +56,7 @@ def _options(
 
 
 def main() -> None:
+    use_utf8_for_ascii()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads take a core from the workers
     gc.set_threshold(50_000)  # imports make many objects and little garbage
     atexit.register(gc.freeze)  # or leaving would walk them all once more
@@ -63,6 +65,9 @@ def main() -> None:
     except IonodbError as error:
         say(f"error: {error}", lines=True)
         sys.exit(2 if isinstance(error, UsageError) else 1)
+    except UnicodeEncodeError as error:  # bytes that could not be decoded have come as far as a database or a file
+        say(f"error: '{error.object[max(0, error.start - 40) : error.end + 40]}' is not valid {error.encoding} text")
+        sys.exit(1)
     except OSError as error:
         say(f"error: {error.filename + ': ' if error.filename else ''}{error.strerror or error}")
         sys.exit(1)

@@ -10,6 +10,8 @@ from decimal import Decimal
 from itertools import chain, islice
 from typing import IO, Any
 
+from ..notices import IonodbWarning
+
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _ROWS_FOR_WIDTHS = 1000
 
@@ -22,6 +24,11 @@ def printable(text: str) -> str:
 def say(message: str, *, lines: bool = False) -> None:
     shown = "\n".join(map(printable, message.split("\n"))) if lines else printable(message)
     print(shown, file=sys.stderr, flush=True)
+
+
+def tell(notices: Iterable[IonodbWarning]) -> None:
+    for notice in notices:
+        say(f"{notice.label}: {notice}")
 
 
 def plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Rows as a table, CSV or JSON, to standard output or a file."""
 
 import csv
+import io
 import json
 import sys
 from collections.abc import Iterable, Iterator, Sequence
@@ -44,6 +45,8 @@ def write_rows(names: Sequence[str], rows: Iterable[Sequence[Any]], form: RowFor
     if form is RowFormat.TABLE:
         write_table(names, rows, stream)
     elif form is RowFormat.CSV:
+        if isinstance(stream, io.TextIOWrapper):  # data, so nothing may be spelt out to suit the locale
+            stream.reconfigure(encoding="utf-8")
         csv.writer(stream).writerows(
             [as_inert_text(cell) if isinstance(cell, str) else plain(cell) for cell in row]
             for row in chain([names], rows)
