@@ -134,7 +134,7 @@ def test_the_command_filters_as_the_method_does(day_folder, sqlite_db, tmp_path)
     archive.ingest(day_folder / "cedar", day_folder / "madrigal")
     options = ("--filter", "gdalt=200:400", "--filter", "ti=:1200", "--start", "1989-072T12:00+01:00")
     assert run("export", tmp_path / "out.parquet", *options, db=sqlite_db).returncode == 0
-    wanted = "SELECT ti FROM plasma WHERE altitude_km BETWEEN 200 AND 400 AND ti <= 1200 AND time > '1989-03-13 11:00'"
+    wanted = "SELECT ti FROM plasma WHERE altitude_km BETWEEN 200 AND 400 AND ti <= 1200 AND time >= '1989-03-13 11:00'"
     expected = sorted(archive.query(wanted).ti)
     assert sorted(pd.read_parquet(tmp_path / "out.parquet").ti) == expected != []
     assert sorted(archive.select(filter=options[1:4:2], start=options[5]).ti) == expected
