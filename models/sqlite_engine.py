@@ -30,6 +30,10 @@ def _side_files(path: Path) -> tuple[Path, Path]:
     return _beside(path, "-wal"), _beside(path, "-shm")
 
 
+def _may(path: Path, use: int) -> bool:
+    return os.access(path, use, effective_ids=True)
+
+
 def _stamp(path: Path) -> tuple[int, int]:
     """Size and time of change. Files are never opened here: closing one would drop this process's locks on it."""
     try:
@@ -105,12 +109,13 @@ def _match_permissions(path: Path) -> None:
         with suppress(OSError):  # absent, or another user's
             found = side.lstat()
             if stat.S_ISREG(found.st_mode) and found.st_nlink == 1 and found.st_uid == os.geteuid():
-                side.chmod(wanted.st_mode & 0o777)
-                os.chown(side, -1, wanted.st_gid)
+                if found.st_mode != wanted.st_mode:
+                    side.chmod(wanted.st_mode & 0o777)
+                os.lchown(side, -1, wanted.st_gid)
 
 
 def _unwritable_side_files(path: Path) -> list[Path]:
-    return [side for side in _side_files(path) if side.exists() and not os.access(side, os.W_OK)]
+    return [side for side in _side_files(path) if side.exists() and not _may(side, os.W_OK)]
 
 
 def _clear_side_files(path: Path) -> None:
@@ -141,12 +146,12 @@ def _open_writer(path: Path) -> SqliteConnection:
     if not path.parent.is_dir():
         raise IonodbError(f"cannot create {path}: the folder {path.parent} does not exist")
     if path.is_file():
-        if not os.access(path, os.W_OK):  # SQLite would open it for reading, and make side files
+        if not _may(path, os.W_OK):  # SQLite would open it for reading, and make side files
             raise IonodbError(f"cannot write to {path}: it is read-only for this user")
         _match_permissions(path)
         if _unwritable_side_files(path):
             _clear_side_files(path)
-    if not os.access(path.parent, os.W_OK) and not all(side.exists() for side in _side_files(path)):
+    if not _may(path.parent, os.W_OK) and not all(side.exists() for side in _side_files(path)):
         raise IonodbError(f"cannot write to {path}: the folder {path.parent} is read-only for this user")
     connection = _connect(path, "mode=rwc")
     connection.execute("PRAGMA page_size = 16384")  # of a new database; a tenth faster to load than 4096
@@ -160,10 +165,10 @@ def _open_writer(path: Path) -> SqliteConnection:
 
 def _can_lock(path: Path) -> bool:
     """Whether the side files are there to be read, or would be the owner's if this user made them."""
-    if _beside(path, "-journal").exists() or all(os.access(side, os.R_OK) for side in _side_files(path)):
+    if _beside(path, "-journal").exists() or all(_may(side, os.R_OK) for side in _side_files(path)):
         return True
     is_owner = os.geteuid() in (0, path.stat().st_uid)
-    return is_owner and os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+    return is_owner and _may(path, os.W_OK) and _may(path.parent, os.W_OK)
 
 
 def _open_reader(path: Path) -> SqliteConnection:
@@ -171,12 +176,12 @@ def _open_reader(path: Path) -> SqliteConnection:
     stamps = ((path, _stamp(path)), (wal, _stamp(wal)))  # first, so that no write can come unseen after the choice
     if not path.is_file() or _can_lock(path):
         return _connect(path, "mode=ro")
-    if not os.access(path, os.R_OK):
+    if not _may(path, os.R_OK):
         raise IonodbError(f"cannot read {path}: this user has no permission")
     if not _stamp(wal)[0]:
         connection = _connect(path, "mode=ro&immutable=1")
         connection.unlocked = stamps[:1]
-    elif os.access(wal, os.R_OK) and not os.access(wal, os.W_OK):  # if it could write -wal, closing would delete it
+    elif _may(wal, os.R_OK) and not _may(wal, os.W_OK):  # if it could write -wal, closing would delete it
         connection = _connect(path, "mode=ro&vfs=unix-none")
         connection.execute("PRAGMA locking_mode = EXCLUSIVE")  # keeps the index of -wal in memory, not in -shm
         connection.unlocked = stamps
