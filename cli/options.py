@@ -69,12 +69,12 @@ def locate(db: str | None, config: Path | None) -> tuple["Database", "Settings"]
 
 def locate_or_create(db: str | None, config: Path | None) -> "Database":
     """Says when it creates one, or a mistyped path would pass for an archive with nothing in it."""
-    from ..pipelines.store.database import exists, upgrade_database
+    from ..pipelines.store.database import exists, writing
 
     database, _ = locate(db, config)
     if not exists(database):
-        upgrade_database(database)
-        say(f"note: there was no database at {database}, so an empty one was created")
+        with writing(database):
+            say(f"note: there was no database at {database}, so an empty one was created")
     return database
 
 

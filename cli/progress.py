@@ -31,6 +31,21 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
 
 
 @contextmanager
+def long_progress(label: str) -> Iterator[Callable[[int, int], None]]:
+    """For work that may take hours: where there is no terminal for a bar, a line for each tenth."""
+    tenths = 0
+
+    def tell(done: int, total: int) -> None:
+        nonlocal tenths
+        if 10 * done // total > tenths:
+            tenths = 10 * done // total
+            say(f"{label}: {10 * tenths}%")
+
+    with progress_bar(label) as bar:
+        yield bar or tell
+
+
+@contextmanager
 def spinner(label: str) -> Iterator[None]:
     if not sys.stderr.isatty():
         say(f"{label}...")

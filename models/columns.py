@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from .base import UtcTime
 
 Columns = dict[str, NDArray[Any]]
+_NULL_MARK = -(2**52) - 1
 
 
 def storable_text(text: str) -> str:
@@ -126,6 +127,10 @@ def row_count(columns: Columns) -> int:
     return len(next(iter(columns.values()), ()))
 
 
+def take(columns: Columns, index: NDArray[Any] | slice) -> Columns:
+    return {name: array[index] for name, array in columns.items()}
+
+
 def held_bytes(columns: Columns) -> int:
     total = 0
     for array in columns.values():
@@ -161,3 +166,21 @@ def concatenate(parts: Sequence[Columns]) -> Columns:
         name: np.concatenate([part[name] if name in part else _all_null(like, row_count(part)) for part in parts])
         for name, like in examples.items()
     }
+
+
+def digest(table: sa.Table, columns: Columns) -> int:
+    """Of some rows in any order. Digests of pieces add up, modulo 2**64. It holds only within one process."""
+    rows = np.zeros(row_count(columns), np.uint64)
+    for name in table.c.keys():  # noqa: SIM118 - the collection itself yields columns
+        array = columns[name]
+        if array.dtype.kind in "OU":
+            cells = np.fromiter(map(hash, array.tolist()), np.int64, len(array))
+        elif array.dtype.kind == "M":
+            cells = array.astype(np.int64)
+        else:  # a column of whole numbers comes as floats in a piece that has a NULL
+            whole = isinstance(table.c[name].type, sa.Integer | sa.Boolean)
+            cells = np.where(array == array, array + 0, _NULL_MARK)
+            cells = cells.astype(np.int64) if whole else cells.view(np.int64)
+        rows = (rows ^ cells.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
+        rows ^= rows >> np.uint64(29)
+    return int(rows.sum())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sqlalchemy as sa
 
 from .base import DESCRIPTIONS, UtcTime
-from .schema import VIEWS, metadata
+from .schema import PACKINGS, TABLES, metadata, views
 
 # The tables that are meant for queries, as all views are. The rest lie behind them.
 _QUERIED_TABLES = ("files", "experiments", "instruments", "parameters", "header_cards", "plasma", "neutrals")
@@ -19,6 +19,11 @@ _INTRODUCTION = """\
 Every name and column under "For queries" is the same on each engine, and stays in later releases. Under "Stored tables"
 is what lies behind the views: query it freely, and correct values there.
 """
+
+
+_PACKED = """\
+Some engines keep these tables in a [tighter form](databases.md#how-values-are-stored), and show them as views that take
+`INSERT`, `UPDATE` and `DELETE`. The tables behind those views are internal, and may change in any release."""
 
 
 def _cell(text: str) -> str:
@@ -45,12 +50,17 @@ def data_dictionary() -> str:
     lines = [_INTRODUCTION, "## For queries", ""]
     for name in _QUERIED_TABLES:
         lines += _table_section(metadata.tables[name])
-    for view in sorted(VIEWS, key=lambda view: view.name):
+    for view in sorted(views("sqlite"), key=lambda view: view.name):
         rows: list[tuple[str, ...]] = [(column.name, column.unit, column.description) for column in view.columns]
         lines += _section(view.name, view.description, ("column", "unit", "meaning"), rows)
     lines += ["## Stored tables", ""]
-    for name in sorted(set(metadata.tables) - set(_QUERIED_TABLES)):
+    for name in sorted({table.name for table in TABLES} - set(_QUERIED_TABLES)):
         lines += _table_section(metadata.tables[name])
+    lines += ["## Packed forms", "", _PACKED, "", "| name | a view on | over |", "|---|---|---|"]
+    for packing in PACKINGS:
+        stored = ", ".join(f"`{table.name}`" for table in packing.stored)
+        lines.append(f"| `{packing.table.name}` | {', '.join(packing.engines)} | {stored} |")
+    lines.append("")
     return "\n".join(lines)
 
 

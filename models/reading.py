@@ -13,6 +13,7 @@ from .columns import Columns
 T = TypeVar("T")
 
 _IN_LIST = 500
+_PIECE_CELLS, _PIECE_BYTES = 500_000, 32 * 2**20
 _RANGES = 200  # SQLite limits the depth of an expression
 _NEAR = 8  # records this close are read as one range
 
@@ -38,28 +39,14 @@ def read_numbers(connection: sa.Connection, expressions: Sequence[str], source: 
     return list(rows.view(np.float64).reshape(-1, len(expressions)).T)
 
 
-def read_values(connection: sa.Connection, condition: str) -> list[NDArray[Any]]:
-    """The rows of `record_values` that meet a condition: record_id, row_no, code, value, error and quality."""
-    source, quality = f"record_values WHERE {condition}", "COALESCE(quality, 0)"
-    if connection.dialect.name != "sqlite":
-        *keys, marks, value, error = read_numbers(
-            connection, ("record_id", "row_no", "code", quality, "value", "error"), source
-        )
-        return [*(key.astype(np.int64) for key in keys), value, error, marks.astype(np.int8)]
-    # Python pays for each cell that it fetches, so the three small numbers travel as one.
-    packed = f"(row_no << 34) | ((code & 0xFFFFFFFF) << 2) | ({quality} & 3)"
-    driver: Any = connection.connection.driver_connection
-    rows = np.fromiter(driver.execute(f"SELECT record_id, {packed}, value, error FROM {source}"), "i8,i8,f8,f8")
-    small = rows["f1"].copy()
-    return [rows["f0"], small >> 34, (small >> 2) & 0xFFFFFFFF, rows["f2"], rows["f3"], (small & 3).astype(np.int8)]
+def _as_stored(statement: sa.Select[Any]) -> sa.Select[Any]:
+    """NumPy reads SQLite's text times far faster than a Python call a row would."""
+    columns = [sa.type_coerce(column, sa.types.NullType()) for column in statement.selected_columns]
+    return statement.with_only_columns(*columns, maintain_column_froms=True)
 
 
-def read_columns(connection: sa.Connection, statement: sa.Select[Any]) -> Columns:
-    """Any result, as `models.columns` describes columns. An integer column with a NULL comes as floats."""
+def _as_arrays(statement: sa.Select[Any], rows: Sequence[Any]) -> Columns:
     kinds = {column.name: column.type for column in statement.selected_columns}
-    # NumPy reads SQLite's text times far faster than a Python call a row would.
-    as_stored = [sa.type_coerce(column, sa.types.NullType()) for column in statement.selected_columns]
-    rows = connection.execute(statement.with_only_columns(*as_stored, maintain_column_froms=True)).all()
     found: Columns = {}
     for (name, kind), cells in zip(kinds.items(), zip(*rows, strict=True) if rows else [()] * len(kinds), strict=True):
         if isinstance(kind, UtcTime):
@@ -70,6 +57,22 @@ def read_columns(connection: sa.Connection, statement: sa.Select[Any]) -> Column
             whole = isinstance(kind, sa.Integer | sa.Boolean) and None not in cells
             found[name] = np.array(cells, np.int64 if whole else np.float64)
     return found
+
+
+def read_columns(connection: sa.Connection, statement: sa.Select[Any]) -> Columns:
+    """Any result, as `models.columns` describes columns. An integer column with a NULL comes as floats."""
+    return _as_arrays(statement, connection.execute(_as_stored(statement)).all())
+
+
+def stream_columns(connection: sa.Connection, table: sa.Table) -> Iterator[Columns]:
+    """A whole table, in pieces of bounded size."""
+    statement, step = sa.select(table), _PIECE_CELLS // len(table.c)
+    if blobs := [column for column in table.c if isinstance(column.type, sa.LargeBinary)]:
+        length = sa.func.length if connection.dialect.name == "sqlite" else sa.func.octet_length
+        longest = connection.execute(sa.select(*(sa.func.max(length(column)) for column in blobs))).one()
+        step = max(1, min(step, _PIECE_BYTES // (1 + sum(filter(None, longest)))))
+    with connection.execute(_as_stored(statement), execution_options={"yield_per": step}) as result:
+        yield from (_as_arrays(statement, rows) for rows in result.partitions(step))
 
 
 def record_ranges(connection: sa.Connection, record_ids: NDArray[np.int64], name: str = "record_id") -> Iterator[str]:

@@ -12,7 +12,7 @@ from hypothesis import HealthCheck, settings
 
 from ionodb.models.engines import Database
 from ionodb.pipelines.formats.samples import write_day
-from ionodb.pipelines.store.database import upgrade_database
+from ionodb.pipelines.maintain.upgrade import upgrade_database
 from tests.support.helpers import ENGINES, load
 
 settings.register_profile(

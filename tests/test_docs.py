@@ -8,7 +8,7 @@ import typer
 
 from ionodb.cli.main import app
 from ionodb.models.dictionary import data_dictionary
-from ionodb.models.schema import VIEWS, metadata
+from ionodb.models.schema import metadata, views
 from ionodb.pipelines.export.registry import writers
 from ionodb.pipelines.formats.registry import readers
 
@@ -41,7 +41,7 @@ def test_every_format_is_documented():
 def test_the_data_dictionary_is_that_of_the_models():
     assert PAGES[ROOT / "docs" / "data-dictionary.md"] == data_dictionary(), "run `make docs`"
     assert all(column.doc for table in metadata.tables.values() for column in table.c)
-    assert all(column.description for view in VIEWS for column in view.columns)
+    assert all(column.description for view in views("sqlite") for column in view.columns)
 
 
 def test_links_lead_somewhere_and_the_readme_leads_to_every_page():

@@ -39,7 +39,8 @@ VIEWS = [
         "cedar_words w JOIN record_entries r ON r.record_id = w.record_id "
         "WHERE w.code IN (1010, 1020) AND w.word BETWEEN -32766 AND -32701 "
         "AND NOT EXISTS (SELECT 1 FROM record_values v "
-        "WHERE v.record_id = w.record_id AND v.row_no = w.row_no AND v.code = w.code AND v.value IS NOT NULL)",
+        "WHERE v.record_id = w.record_id AND v.row_no = w.row_no AND v.code = w.code AND v.code IN (1010, 1020) "
+        "AND v.value IS NOT NULL)",
     )
 ]
 SOURCES: list[WideSource] = []

@@ -158,12 +158,16 @@ layout_columns = table(
     column("dimension", sa.SmallInteger, "1 for one value a record, 2 for one a row"),
     column("has_error", sa.Boolean, "Its values come with errors"),
     column("has_text", sa.Boolean, "It has values in `record_texts`"),
+    column("part", sa.SmallInteger, "Which of a row's entries in `value_rows` holds it"),
+    column("slot", sa.SmallInteger, "Its slot there. Its error is in the next"),
+    column("mark_bit", sa.SmallInteger, "The lower of its two bits in `value_rows.marks`"),
 )
 
 record_entries = table(
     "record_entries",
     "Data records as stored. Query `records`.",
-    record_id(),
+    # As SQLite's own row id, by which it fills its pages whole.
+    column("record_id", sa.BigInteger().with_variant(sa.Integer, "sqlite"), "The record (`records.id`)", key=True),
     file_id(),
     column("segment_no", sa.Integer, "Its segment of the file"),
     column("record_no", sa.Integer, "Number among all records of the file, from 0"),
@@ -174,6 +178,7 @@ record_entries = table(
     column("n_rows", sa.Integer, "Rows of its 2-D array"),
     column("layout_id", sa.BigInteger, "Its list of parameters (`layout_columns`)"),
     indexes=[["start_time"], ["file_id"]],
+    clustered=False,
 )
 
 record_groups = table(

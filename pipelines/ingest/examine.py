@@ -15,7 +15,8 @@ from ..sources.detect import detect, is_archive
 from ..sources.discover import Candidate, signature, unreadable
 from ..sources.outcomes import Status
 from ..sources.unpack import TooLargeForMemory, Unpacked, unpacked
-from .tabulate import Summary, TableRows, interleaved, tabulate
+from ..store.value_rows import in_key_order
+from .tabulate import Summary, TableRows, tabulate
 
 READER_FAULT = "a fault in ionodb's reader"
 _WORKER_ROW_BYTES = 96 * 2**20
@@ -109,7 +110,7 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
         try:
             with file_faults():
                 tables = tabulate(source, reader, options, examined.summary, key_order)
-                yield from interleaved(tables) if key_order else tables
+                yield from in_key_order(tables)
         except FormatError:
             check_unchanged(candidate)
             raise

@@ -61,7 +61,7 @@ def _describe(candidate: Candidate, options: ReadOptions, with_records: bool) ->
                 refused = {"path": member.path, "status": "rejected", "message": problem}
                 found["members"].append(refused if problem else _describe(member, options, with_records))
         else:
-            prepare(entry, candidate, source, options, key_order=False)
+            prepare(entry, candidate, source, options, "postgresql")
             for table, columns in entry.stream() if entry.stream else ():
                 if with_records and table in ("record_entries", "header_entries"):
                     lines += _record_lines(table, columns)

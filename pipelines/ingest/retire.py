@@ -6,16 +6,17 @@ import sqlalchemy as sa
 
 from ...models.base import RECORDS_PER_FILE
 from ...models.reading import in_pieces
-from ...models.schema import metadata
+from ...models.schema import TABLES, stored_tables
 from ...models.tables.core import files, segments
 
 RECORD_KEYS = ("record_id", "header_id")
 """Columns that hold a file's id times RECORDS_PER_FILE plus a number."""
 
 
-def data_tables() -> list[sa.Table]:
-    """The tables whose rows belong to a file."""
-    return [table for table in metadata.sorted_tables if any(name in table.c for name in (*RECORD_KEYS, "file_id"))]
+def data_tables(engine: str | None = None) -> list[sa.Table]:
+    """The tables whose rows belong to a file: as users see them, or as an engine stores them."""
+    tables = stored_tables(engine) if engine else TABLES
+    return [table for table in tables if any(name in table.c for name in (*RECORD_KEYS, "file_id"))]
 
 
 def of_file(table: sa.Table, file_id: int) -> sa.ColumnElement[bool]:
@@ -24,6 +25,13 @@ def of_file(table: sa.Table, file_id: int) -> sa.ColumnElement[bool]:
         if name in table.c and table.c[name].primary_key:
             return table.c[name].between(file_id * RECORDS_PER_FILE, (file_id + 1) * RECORDS_PER_FILE - 1)
     return table.c.file_id == file_id
+
+
+def delete_rows(connection: sa.Connection, tables: Sequence[sa.Table], file_ids: Sequence[int]) -> None:
+    for table in tables:
+        for first in range(0, len(file_ids), 100):
+            owned = [of_file(table, file_id) for file_id in file_ids[first : first + 100]]
+            connection.execute(table.delete().where(sa.or_(*owned)))
 
 
 def retire(connection: sa.Connection, file_ids: Sequence[int], reason: str) -> set[int]:
@@ -35,8 +43,5 @@ def retire(connection: sa.Connection, file_ids: Sequence[int], reason: str) -> s
     for ids in in_pieces(file_ids):
         shrunk.update(connection.scalars(sa.select(segments.c.experiment_id).where(segments.c.file_id.in_(ids))))
         connection.execute(files.update().where(files.c.id.in_(ids)).values(status="superseded", message=reason))
-    for table in data_tables():
-        for first in range(0, len(file_ids), 100):
-            owned = [of_file(table, file_id) for file_id in file_ids[first : first + 100]]
-            connection.execute(table.delete().where(sa.or_(*owned)))
+    delete_rows(connection, data_tables(connection.dialect.name), file_ids)
     return shrunk

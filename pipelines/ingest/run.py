@@ -210,7 +210,7 @@ def _attempt(
         loader = Loader(
             connection, options.stamp, options.reprocess, options.read.code_table, options.dry_run, options.keep_removed
         )
-        workers = stack.enter_context(closing(Workers(options.workers, options.read, database.kind != "duckdb")))
+        workers = stack.enter_context(closing(Workers(options.workers, options.read, database.kind)))
         run = _Run(loader, workers, outcomes, advance)
         run.take(unread, len(unread))
         copies = [candidate for candidate in candidates if candidate.path in loader.reread]

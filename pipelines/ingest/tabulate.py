@@ -1,31 +1,30 @@
 """Turning a reader's items into rows of the tables. It needs no database, so workers do it."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from itertools import starmap
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...models.base import RECORDS_PER_FILE
-from ...models.columns import Columns, as_columns, concatenate, row_count
-from ...models.schema import metadata
+from ...models.columns import Columns, as_columns, row_count
+from ...models.packing.contract import StoredRows
+from ...models.schema import metadata, stored_rows
+from ...models.tables.core import record_values
 from ...parsers.core.errors import FormatError, unexpected
-from ...parsers.core.records import Mask, Quantity, RecordBlock
 from ..derive.rows import derived_rows
 from ..formats.contract import CodeTableChoice, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
 from ..sources.unpack import Unpacked
 from ..store.layouts import Layout
+from ..store.value_rows import BlockValues
 
 TableRows = tuple[str, Columns]
 GroupKey = tuple[int, int, int, int]
 """Segment, KINST, KINDAT and layout."""
 
 _MOST_NOTES = 20
-_MOST_INTERLEAVED = 500_000  # rows
 _EARLIEST, _LATEST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-01-01", "us")
 
 
@@ -85,48 +84,6 @@ class Summary:
         return timed
 
 
-def _present(quantity: Quantity) -> Mask:
-    present = ~np.isnan(quantity.values)
-    if quantity.errors is not None:
-        present |= ~np.isnan(quantity.errors)
-    if quantity.quality is not None:
-        present |= quantity.quality != 0
-    return present
-
-
-def _value_rows(block: RecordBlock, key_order: bool) -> Iterator[Rows]:
-    """The long table's rows, parameter after parameter, which DuckDB compresses best; or in the order of its key."""
-    owner, row_no = block.row_record(), block.row_no().astype(np.int32)
-    each, no_row = np.arange(len(block)), np.full(len(block), -1, np.int32)
-    placed = [(q, each, no_row) for q in block.scalars] + [(q, owner, row_no) for q in block.vectors]
-    placed.sort(key=lambda entry: entry[0].parameter.code)
-    parts: dict[str, list[NDArray[Any]]] = {name: [] for name in ("record", "row_no", "value", "error", "quality")}
-    for quantity, records, rows in placed:
-        present = _present(quantity)
-        count = np.count_nonzero(present)
-        kept = slice(None) if count == len(present) else np.flatnonzero(present)
-        parts["record"].append(records[kept])
-        parts["row_no"].append(rows[kept])
-        parts["value"].append(quantity.values[kept])
-        parts["error"].append(np.full(count, np.nan) if quantity.errors is None else quantity.errors[kept])
-        parts["quality"].append(np.zeros(count, np.int8) if quantity.quality is None else quantity.quality[kept])
-        if quantity.texts is not None:
-            written = np.flatnonzero(quantity.texts != None)  # noqa: E711 - cell by cell
-            place = {"record_id": block.record_id[records[written]], "row_no": rows[written]}
-            code = np.full(len(written), quantity.parameter.code)
-            yield Rows("record_texts", place | {"code": code, "text": quantity.texts[written]})
-    if not placed:
-        return
-    codes = np.array([quantity.parameter.code for quantity, _, _ in placed], np.int32)
-    columns = {name: np.concatenate(arrays) for name, arrays in parts.items()}
-    columns["code"] = np.repeat(codes, [len(values) for values in parts["value"]])
-    if key_order:
-        order = np.argsort(columns["record"] * (int(block.n_rows.max()) + 1) + columns["row_no"], kind="stable")
-        columns = {name: array[order] for name, array in columns.items()}
-    columns["record_id"] = block.record_id[columns.pop("record")]
-    yield Rows("record_values", columns)
-
-
 def _header_rows(header: Header) -> Iterator[Rows]:
     entry = {"record_id": header.number, "segment_no": header.segment, "record_no": header.record_no}
     entry_rest = {"kind": header.kind, "kinst": header.kinst, "kindat": header.kindat, "prologue": header.prologue}
@@ -167,12 +124,10 @@ def _record_rows(records: Records, summary: Summary) -> Rows:
     )
 
 
-def _rows_of(item: Item, reader: Format, summary: Summary, key_order: bool) -> Iterator[Rows]:
+def _rows_of(item: Item, summary: Summary) -> Iterator[Rows]:
     match item:
         case Records() if len(item.block):
             yield _record_rows(item, summary)
-            if not reader.sources:
-                yield from _value_rows(item.block, key_order)
             yield from starmap(Rows, derived_rows(item.block))
         case Header():
             yield from _header_rows(item)
@@ -186,18 +141,28 @@ def _rows_of(item: Item, reader: Format, summary: Summary, key_order: bool) -> I
             summary.code_table = item.name
 
 
+def _stored(item: Item, reader: Format, summary: Summary, engine: str) -> StoredRows:
+    """`row_counts` has the rows as users see them, so that it is the same on every engine."""
+    shown = [(metadata.tables[rows.table], rows.columns) for rows in _rows_of(item, summary)]
+    if isinstance(item, Records) and len(item.block) and not reader.sources:
+        values = BlockValues(item.block)
+        summary.row_counts += Counter({record_values.name: values.count})
+        yield from values.numbers(engine)
+        shown += values.texts()
+    for table, given in shown:
+        columns = as_columns(table, given)
+        summary.row_counts += Counter({table.name: row_count(columns)})
+        yield from stored_rows(engine, table, columns)
+
+
 def tabulate(
-    source: Unpacked, reader: Format, options: ReadOptions, summary: Summary, key_order: bool = True
+    source: Unpacked, reader: Format, options: ReadOptions, summary: Summary, engine: str
 ) -> Iterator[TableRows]:
-    """A file's rows, with record numbers for ids. Fills in `summary` as it goes."""
+    """A file's rows as an engine stores them, with record numbers for ids. Fills in `summary` as it goes."""
     damage = source.damage
     try:
         for item in reader.normalise(source.content, summary.format, options):
-            for rows in _rows_of(item, reader, summary, key_order):
-                columns = as_columns(metadata.tables[rows.table], rows.columns)
-                if count := row_count(columns):
-                    summary.row_counts[rows.table] += count
-                    yield rows.table, columns
+            yield from ((table.name, columns) for table, columns in _stored(item, reader, summary, engine))
     except FormatError as error:
         if not summary.n_records:
             raise
@@ -207,28 +172,3 @@ def tabulate(
     if damage:
         summary.salvaged = True
         summary.notes.insert(0, f"salvaged {summary.n_records:,} records before the damage: {damage}")
-
-
-def _merged(parts: list[Columns]) -> TableRows:
-    columns = concatenate(parts)
-    if len(parts) > 1:
-        order = np.argsort(columns["record_id"], kind="stable")
-        columns = {name: array[order] for name, array in columns.items()}
-    return "record_values", columns
-
-
-def interleaved(tables: Iterable[TableRows]) -> Iterator[TableRows]:
-    """Merges the values of blocks whose records alternate: a B-tree takes rows faster at its end, and packs them."""
-    held: list[Columns] = []
-    last_record = n_held = 0
-    for name, columns in tables:
-        if name != "record_values":
-            yield name, columns
-            continue
-        if held and (columns["record_id"][0] > last_record or n_held > _MOST_INTERLEAVED):
-            yield _merged(held)
-            held, n_held = [], 0
-        held.append(columns)
-        last_record, n_held = max(last_record, columns["record_id"][-1]), n_held + row_count(columns)
-    if held:
-        yield _merged(held)

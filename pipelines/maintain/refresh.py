@@ -9,15 +9,16 @@ import numpy as np
 import sqlalchemy as sa
 
 from ...models.base import RECORDS_PER_FILE
-from ...models.bulk import insert_columns
-from ...models.columns import Columns, as_columns, concatenate, nulls, row_count
+from ...models.columns import Columns, as_columns, concatenate, nulls, row_count, take
 from ...models.engines import Database, lock_writers, transaction
 from ...models.reading import in_pieces, read_columns, record_ranges
+from ...models.schema import stored_as
 from ...models.tables.core import files
 from ...models.tables.quantities import neutrals, plasma
+from ...models.transfer import insert_stored
 from ...parsers.core.records import Integers
 from ..derive.rows import derived_rows
-from ..ingest.retire import of_file
+from ..ingest.retire import delete_rows
 from ..selection.selected import Batch, Selected, Selection, SourceFile, find_sources
 from ..store.database import reading, writing
 
@@ -53,19 +54,19 @@ def _rebuilt(batch: Batch) -> Iterator[tuple[sa.Table, Columns]]:
 
 def _in_order(columns: Columns) -> Columns:
     order = np.lexsort((columns["row_no"], columns["record_id"]))
-    return {name: array[order] for name, array in columns.items()}
+    return take(columns, order)
 
 
 def _stored(connection: sa.Connection, table: sa.Table, record_ids: Integers) -> Columns:
     ranges = record_ranges(connection, record_ids)
     found = concatenate([read_columns(connection, sa.select(table).where(sa.text(part))) for part in ranges])
     wanted = np.isin(found["record_id"], record_ids)
-    return _in_order({name: array[wanted] for name, array in found.items()})
+    return _in_order(take(found, wanted))
 
 
 def _of_files(columns: Columns, file_ids: Sequence[int]) -> Columns:
     wanted = np.isin(columns["record_id"] // RECORDS_PER_FILE, file_ids)
-    return {name: array[wanted] for name, array in columns.items()}
+    return take(columns, wanted)
 
 
 def _differing_files(stored: Columns, rebuilt: Columns) -> set[int]:
@@ -113,14 +114,13 @@ def _recount(connection: sa.Connection, file_ids: Sequence[int], written: Mappin
 
 def _rebuild(selected: Selected, sources: Sequence[SourceFile]) -> dict[str, int]:
     connection, file_ids = selected.connection, [source.id for source in sources]
-    for table in _TABLES:
-        for first in range(0, len(file_ids), 100):
-            owned = [of_file(table, file_id) for file_id in file_ids[first : first + 100]]
-            connection.execute(table.delete().where(sa.or_(*owned)))
+    delete_rows(
+        connection, [stored for table in _TABLES for stored in stored_as(connection.dialect.name, table)], file_ids
+    )
     written: dict[str, Counter[int]] = defaultdict(Counter)
     for batch in selected.batches(sources):
         for table, columns in _rebuilt(batch):
-            insert_columns(connection, table, columns)
+            insert_stored(connection, table, columns)
             written[table.name].update(columns["file_id"].tolist())
     _recount(connection, file_ids, written)
     return {table.name: written[table.name].total() for table in _TABLES}

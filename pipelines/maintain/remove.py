@@ -140,7 +140,7 @@ def _trim(connection: sa.Connection, entry: RemovedFile) -> set[int]:
 
     shrunk = set(connection.scalars(sa.select(segments.c.experiment_id).where(going(segments))))
     owners = (record_entries, header_entries, record_groups, segments)
-    for table in data_tables():
+    for table in data_tables(connection.dialect.name):
         key, owner = (
             (table.c.header_id, header_entries) if table is header_cards else (table.c.get("record_id"), record_entries)
         )

@@ -11,8 +11,11 @@ from ...config.errors import IonodbError
 from ...config.settings.limits import Limits
 from ...models.base import RECORDS_PER_FILE
 from ...models.engines import Database
-from ...models.schema import VIEWS, metadata
+from ...models.packing.values import long_table
+from ...models.revisions import stored_objects
+from ...models.schema import stored_tables
 from ...models.tables.core import files, header_entries, record_groups, seen_paths, segments
+from ...models.views import missing_views
 from ..ingest.retire import RECORD_KEYS, data_tables
 from ..sources.reopen import contents_on_disk, open_source
 from ..store.database import reading, schema_drift
@@ -30,7 +33,7 @@ _REFERENCES = {
     "(SELECT 1 FROM segments s WHERE s.experiment_id = e.id)",
     "cards belong to no header": "header_cards c WHERE NOT EXISTS "
     "(SELECT 1 FROM header_entries h WHERE h.record_id = c.header_id)",
-    "values lie outside their record's rows or codes, or have no valid quality": "record_values v "
+    "values lie outside their record's rows or codes, or have no valid quality": "{long_table} v "
     "JOIN record_entries r ON r.record_id = v.record_id "
     "LEFT JOIN layout_columns c ON c.layout_id = r.layout_id AND c.code = v.code "
     "WHERE c.code IS NULL OR v.row_no >= r.n_rows OR (v.row_no < 0) <> (c.dimension = 1) "
@@ -52,19 +55,13 @@ class Verification:
 
 
 def _schema_problems(connection: sa.Connection) -> Iterator[str]:
+    engine = connection.dialect.name
     yield from schema_drift(connection)
-    dialect = connection.dialect.name
-    listings = {
-        "sqlite": "SELECT name FROM sqlite_master",
-        "postgresql": "SELECT relname FROM pg_class WHERE relnamespace = current_schema()::regnamespace",
-        "duckdb": "SELECT view_name FROM duckdb_views()",
-    }
-    stored = set(connection.exec_driver_sql(listings[dialect]).scalars())
-    yield from (f"view {view.name} is missing" for view in VIEWS if view.name not in stored)
-    if dialect != "duckdb":
-        indexes = sorted(str(index.name) for table in metadata.tables.values() for index in table.indexes)
-        yield from (f"index {name} is missing" for name in indexes if name not in stored)
-    if dialect == "sqlite":
+    yield from (f"{name} is missing; `ionodb db upgrade` restores it" for name in missing_views(connection))
+    if engine != "duckdb":
+        indexes = {str(index.name) for table in stored_tables(engine) for index in table.indexes}
+        yield from (f"index {name} is missing" for name in sorted(indexes - stored_objects(connection)["index"]))
+    if engine == "sqlite":
         findings = connection.exec_driver_sql("PRAGMA integrity_check(20)").scalars()
         yield from (f"SQLite finds damage: {text}" for text in findings if text != "ok")
 
@@ -101,8 +98,9 @@ def _count_problems(connection: sa.Connection, result: Verification) -> Iterator
 
 
 def _reference_problems(connection: sa.Connection) -> Iterator[str]:
-    checks = dict(_REFERENCES)
-    for table in data_tables():
+    engine = connection.dialect.name
+    checks = {fault: sql.format(long_table=long_table(engine).name) for fault, sql in _REFERENCES.items()}
+    for table in data_tables(engine):
         if "record_id" in table.c and table is not header_entries:
             checks[f"records that {table.name} has rows for are missing"] = (
                 f'(SELECT DISTINCT record_id FROM "{table.name}") t '

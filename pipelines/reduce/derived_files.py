@@ -87,9 +87,9 @@ def _stored(connection: sa.Connection, file_id: int) -> tuple[Phase2Minutes | No
     return stored_phase2(connection, minute_rows(connection, np.array(ids))) if ids else None, rows
 
 
-def _examined(path: str, minutes: Phase2Minutes, provenance: Sequence[Provenance], key_order: bool) -> Examined:
+def _examined(path: str, minutes: Phase2Minutes, provenance: Sequence[Provenance], engine: str) -> Examined:
     data, summary = write_phase2(minutes), Summary(FORMAT.name, FORMAT.version, REDUCED)
-    rows = list(tabulate(Unpacked(Content.of(data)), FORMAT, ReadOptions(), summary, key_order)) if data else []
+    rows = list(tabulate(Unpacked(Content.of(data)), FORMAT, ReadOptions(), summary, engine)) if data else []
     rows.append((ssies_reductions.name, from_rows(ssies_reductions, provenance)))
     summary.row_counts[ssies_reductions.name] = len(provenance)
     names = dict.fromkeys(
@@ -142,7 +142,7 @@ def _entries(
             new = {"product": PRODUCTS[minutes.data_id].name, "start_time": stretch.start, "end_time": stretch.end}
             provenance = _overlaid_provenance(provenance, {**made_by, **new, "satellite": stretch.satellite})
             merged = _overlaid(old, minutes, stretch) if old else minutes
-            yield _examined(path, merged, provenance, connection.dialect.name != "duckdb")
+            yield _examined(path, merged, provenance, connection.dialect.name)
 
 
 def store(database: Database, stretch: Stretch, results: Sequence[Phase2Minutes], made_by: Provenance) -> list[str]:

@@ -1,7 +1,8 @@
-"""Reading stored records back into blocks, from the long table or from a format's wide ones."""
+"""Reading stored records back into blocks, from `record_values` or from a format's wide ones."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 
 from ...models.base import WideSource
 from ...models.columns import Columns
-from ...models.reading import read_numbers, read_values, record_ranges
+from ...models.packing.values import VALUES, long_table
+from ...models.reading import read_numbers, record_ranges
 from ...parsers.core.records import Integers, Quantity, RecordBlock
 from ..formats.contract import Format
 from ..store.layouts import Layout
@@ -23,6 +25,9 @@ class _Sheet:
 
     def __init__(self, layout: Layout, dimension: int, length: int) -> None:
         self.columns = [column for column in layout.columns if column.dimension == dimension]
+        self.places = [
+            place for column, place in zip(layout.columns, layout.places, strict=True) if column.dimension == dimension
+        ]
         self.line_of = {column.parameter.code: line for line, column in enumerate(self.columns)}
         self.values = np.full((len(self.columns), length), np.nan)
         self.errors = np.full((len(self.columns), length), np.nan)
@@ -123,12 +128,42 @@ def _split(labels: NDArray[Any], count: int) -> list[_Places]:
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count)[:count]))[:count]
 
 
-def _fill_from_long_table(connection: sa.Connection, drafts: _Drafts) -> None:
+def _fill_from_slots(connection: sa.Connection, drafts: _Drafts, condition: str) -> None:
+    width = max(
+        (
+            place.slot + 1 + column.has_error
+            for draft in drafts.drafts
+            for column, place in zip(draft.layout.columns, draft.layout.places, strict=True)
+        ),
+        default=0,
+    )
+    # The marks come in halves, since a double would not hold them whole.
+    wanted = ["record_id", "row_no", "part", "marks >> 32", "marks & 4294967295", *(f"v{n}" for n in range(width))]
+    record_id, row_no, part, high, low, *slots = read_numbers(connection, wanted, f"value_rows WHERE {condition}")
+    marks = high.astype(np.int64) << 32 | low.astype(np.int64)
+    for sheet, chosen, places in drafts.locate(record_id, row_no):
+        for number, lines in groupby(enumerate(sheet.places), lambda pair: pair[1].part):
+            of_part = part[chosen] == number
+            rows, cells = chosen[of_part], places[of_part]
+            for line, place in lines:
+                mark = marks[rows] >> place.mark_bit & 3
+                there = slice(None) if mark.all() else np.flatnonzero(mark)
+                sheet.values[line, cells[there]] = slots[place.slot][rows[there]]
+                sheet.quality[line, cells[there]] = mark[there] - 1
+                if sheet.columns[line].has_error:
+                    sheet.errors[line, cells[there]] = slots[place.slot + 1][rows[there]]
+
+
+def _fill_from_record_values(connection: sa.Connection, drafts: _Drafts) -> None:
     has_texts = any(column.has_text for draft in drafts.drafts for column in draft.layout.columns)
     for condition in record_ranges(connection, drafts.sorted_ids):
-        record_id, row_no, code, value, error, quality = read_values(connection, condition)
+        if connection.dialect.name in VALUES.engines:
+            _fill_from_slots(connection, drafts, condition)
+        wanted = ("record_id", "row_no", "code", "value", "error", "COALESCE(quality, 0)")
+        source = f"{long_table(connection.dialect.name).name} WHERE {condition}"
+        record_id, row_no, code, value, error, quality = read_numbers(connection, wanted, source)
         for sheet, chosen, places in drafts.locate(record_id, row_no):
-            lines = sheet.lines(code[chosen])
+            lines = sheet.lines(code[chosen].astype(np.int64))
             if lines.min() < 0:
                 chosen, places, lines = chosen[lines >= 0], places[lines >= 0], lines[lines >= 0]
             cells = lines * sheet.values.shape[1] + places
@@ -173,7 +208,7 @@ def fetch_blocks(
     """One block for each instrument, kind of data and layout among some rows of `record_entries`, in their order."""
     drafts = _Drafts(records, layouts)
     if not reader.sources:
-        _fill_from_long_table(connection, drafts)
+        _fill_from_record_values(connection, drafts)
     for wide in reader.sources:
         _fill_from_wide_table(connection, drafts, wide)
     return drafts.blocks()

@@ -2,31 +2,56 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import sqlalchemy as sa
 
 from ...config.errors import IonodbError
 from ...models.engines import Database, lock_writers, run_when_free, transaction
-from ...models.revisions import REVISIONS, SchemaState, schema_state, stored_columns
+from ...models.revisions import IN_OUR_SCHEMA, REVISIONS, SchemaState, schema_state, stored_columns
+
+_ELSEWHERE = f"""
+SELECT quote_ident(current_schema()), quote_ident(nspname), quote_ident(current_user),
+    has_schema_privilege(n.oid, 'USAGE')
+FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
+WHERE relname = 'seen_paths' AND NOT EXISTS (SELECT FROM pg_class WHERE relname = 'seen_paths' AND {IN_OUR_SCHEMA})
+ORDER BY nspname"""
+_MAY_CREATE = "SELECT has_schema_privilege(current_schema(), 'CREATE')"
+_STAND_INS = f"""
+SELECT relname, relnamespace::regnamespace::text FROM pg_class
+WHERE relnamespace::regnamespace::text <> 'pg_catalog' AND relkind IN ('r', 'p', 'v', 'm', 'f')
+    AND NOT {IN_OUR_SCHEMA} AND pg_table_is_visible(oid)"""
 
 
-def _refuse(database: Database, state: SchemaState, revision: str | None) -> IonodbError:
+def refusal(database: Database, connection: sa.Connection) -> IonodbError:
+    """Why a schema that is not current cannot be used."""
+    state, revision = schema_state(connection)
     reasons = {
         SchemaState.EMPTY: "holds nothing yet. Load files with `ionodb ingest PATH`, or give another --db",
         SchemaState.OLDER: f"has an older schema ({revision}; this is {REVISIONS[-1]}). Run `ionodb db upgrade`",
         SchemaState.NEWER: f"has schema {revision}, from a newer ionodb, and was left untouched. Upgrade ionodb",
         SchemaState.FOREIGN: "is not an ionodb database, and was left untouched. Give another --db",
     }
-    return IonodbError(f"{database} {reasons[state]}")
+    return IonodbError(f"{database} {_archive_elsewhere(connection) or reasons[state]}")
+
+
+def _archive_elsewhere(connection: sa.Connection) -> str | None:
+    """On PostgreSQL, what keeps this role from an archive that is in another schema."""
+    if connection.dialect.name != "postgresql" or not (found := connection.exec_driver_sql(_ELSEWHERE).first()):
+        return None
+    own, other, role, may_use = found
+    remedy = "Put it first on the search_path" if may_use else f"Its owner must GRANT USAGE ON SCHEMA {other} TO {role}"
+    where = f"in the schema {own}" if own else "in a schema that this role may use"
+    return f"has no archive {where}, and was left untouched. There is one in {other}. {remedy}"
 
 
 def schema_drift(connection: sa.Connection) -> list[str]:
     """How the stored tables differ from the models. Tables that users have added are no difference."""
-    from ...models.schema import metadata
+    from ...models.schema import stored_tables  # slow to import, and queries do not need it
 
     stored = stored_columns(connection)
     differences = []
-    for name, table in metadata.tables.items():
+    for name, table in ((table.name, table) for table in stored_tables(connection.dialect.name)):
         if name not in stored:
             differences.append(f"table {name} is missing")
             continue
@@ -35,16 +60,34 @@ def schema_drift(connection: sa.Connection) -> list[str]:
     return differences
 
 
-def _migrate(connection: sa.Connection) -> None:
-    from ...migrations.upgrade import upgrade
+def _refuse_stand_ins(database: Database, connection: sa.Connection) -> None:
+    """Where one of our views is missing, PostgreSQL would answer from the next schema's view of that name."""
+    if connection.dialect.name == "postgresql" and (others := connection.exec_driver_sql(_STAND_INS).all()):
+        from ...models.schema import TABLES, views
+
+        ours = {table.name for table in TABLES} | {view.name for view in views("postgresql")}
+        if found := [f"{schema}.{name}" for name, schema in others if name in ours]:
+            raise IonodbError(
+                f"{database}: {', '.join(found)} would be read in place of ours, which is missing. "
+                "Run `ionodb db upgrade`"
+            )
+
+
+def migrate(connection: sa.Connection, **reporting: Any) -> None:
+    """Create the schema, bring it up to date, or restore its views: all of it or nothing."""
+    from ...migrations.upgrade import upgrade  # Alembic is slow to import
+    from ...models.views import missing_views
 
     connection.rollback()
     if connection.dialect.name == "sqlite":
         run_when_free(connection, "PRAGMA journal_mode = WAL")
     with transaction(connection):
         lock_writers(connection)
-        if schema_state(connection)[0] in (SchemaState.EMPTY, SchemaState.OLDER):  # unless another process came first
-            upgrade(connection)
+        state, _ = schema_state(connection)  # another process may have come first
+        if state in (SchemaState.EMPTY, SchemaState.OLDER) or (
+            state is SchemaState.CURRENT and missing_views(connection)
+        ):
+            upgrade(connection, **reporting)
 
 
 def exists(database: Database) -> bool:
@@ -61,10 +104,18 @@ def reading(database: Database) -> Iterator[sa.Connection]:
     if database.path and not database.path.exists():
         raise IonodbError(f"there is no database at {database}. Load files with `ionodb ingest PATH`, or give --db")
     with database.connect() as connection:
-        state, revision = schema_state(connection)
-        if state is not SchemaState.CURRENT:
-            raise _refuse(database, state, revision)
+        if schema_state(connection)[0] is not SchemaState.CURRENT:
+            raise refusal(database, connection)
+        _refuse_stand_ins(database, connection)
         yield connection
+
+
+def create(database: Database, connection: sa.Connection) -> None:
+    """Make the schema in a database that is empty."""
+    if connection.dialect.name == "postgresql" and not connection.exec_driver_sql(_MAY_CREATE).scalar():
+        cannot = "holds nothing yet, and this role may not create tables in the first schema of its search_path"
+        raise IonodbError(f"{database} {_archive_elsewhere(connection) or cannot}")
+    migrate(connection)
 
 
 @contextmanager
@@ -72,22 +123,10 @@ def writing(database: Database) -> Iterator[sa.Connection]:
     """A connection for writing. Changes go inside `models.engines.transaction`."""
     with database.connect(write=True) as connection:
         if schema_state(connection)[0] is SchemaState.EMPTY:
-            _migrate(connection)
-        state, revision = schema_state(connection)
-        if state is not SchemaState.CURRENT:
-            raise _refuse(database, state, revision)
+            create(database, connection)
+        if schema_state(connection)[0] is not SchemaState.CURRENT:
+            raise refusal(database, connection)
         if drift := schema_drift(connection):
             raise IonodbError(f"{database} was changed by hand, so nothing is written to it: {'; '.join(drift)}")
         connection.rollback()
         yield connection
-
-
-def upgrade_database(database: Database) -> tuple[str | None, str]:
-    """Create the schema or bring it up to date. Gives the revisions before and after."""
-    with database.connect(write=True) as connection:
-        state, revision = schema_state(connection)
-        if state in (SchemaState.NEWER, SchemaState.FOREIGN):
-            raise _refuse(database, state, revision)
-        if state is not SchemaState.CURRENT:
-            _migrate(connection)
-    return revision, REVISIONS[-1]

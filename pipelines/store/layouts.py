@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from ...config.codes import Parameter
 from ...models.bulk import insert_rows
+from ...models.packing.values import Place, places
 from ...models.reading import in_pieces
 from ...models.seeds import as_row
 from ...models.tables import core
@@ -46,6 +47,11 @@ class Layout:
         ]
         return int(hashlib.sha256(repr((named, self.native, self.by_product)).encode()).hexdigest()[:13], 16)
 
+    @cached_property
+    def places(self) -> list[Place]:
+        """Of each column, where values are kept in slots."""
+        return places((column.dimension, column.has_error) for column in self.columns)
+
 
 @lru_cache(256)
 def _shared_layout(columns: tuple[tuple[Parameter, int, bool, bool], ...], native: str, by_product: bool) -> Layout:
@@ -69,6 +75,7 @@ def store_layouts(connection: sa.Connection, layouts: Mapping[int, Layout]) -> N
     columns = [
         {"layout_id": key, "code": c.parameter.code, "code_table": c.parameter.code_table, "position": position}
         | {"dimension": c.dimension, "has_error": c.has_error, "has_text": c.has_text}
+        | layout.places[position]._asdict()
         for key, layout in new.items()
         for position, c in enumerate(layout.columns)
     ]

@@ -13,9 +13,11 @@ from ionodb.config.errors import IonodbError
 from ionodb.migrations.upgrade import alembic_config, upgrade
 from ionodb.models.engines import transaction
 from ionodb.models.revisions import REVISIONS, stored_columns
-from ionodb.models.schema import VIEWS, metadata
+from ionodb.models.schema import PACKINGS, metadata, stored_tables
+from ionodb.models.views import view_definitions
+from ionodb.pipelines.maintain.upgrade import upgrade_database
 from ionodb.pipelines.maintain.verify import verify
-from ionodb.pipelines.store.database import reading, upgrade_database
+from ionodb.pipelines.store.database import reading
 from tests.support.helpers import execute, load, rows, run, scalar, try_load
 from tests.support.plain_files import plain_file, write
 
@@ -45,7 +47,7 @@ PUBLIC = {
     "ssies_microprocessor": "satellite time ram_velocity oxygen_temperature oxygen_density",
     "ionograms": "id file_id satellite station time latitude longitude altitude_km n_lines n_ranges",
 }
-REMADE_AT_UPGRADE = ("0003", "8d47dd2e2ff11124")
+REMADE_AT_UPGRADE = ("0004", "701a5d185de76f3f")
 
 
 @pytest.fixture
@@ -67,20 +69,26 @@ def test_the_migrations_build_what_the_models_describe(db):
     with reading(db) as connection:
         if db.kind == "duckdb":  # which has no keys or indexes to compare
             assert (
-                stored_columns(connection).items()
-                >= {t.name: set(t.c.keys()) for t in metadata.tables.values()}.items()
+                stored_columns(connection).items() >= {t.name: set(t.c.keys()) for t in stored_tables(db.kind)}.items()
             )
             return
-        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+        elsewhere = set(metadata.tables) - {table.name for table in stored_tables(db.kind)}
+        options = {"include_object": lambda _, name, kind, is_stored, __: is_stored or name not in elsewhere}
+        assert compare_metadata(MigrationContext.configure(connection, opts=options), metadata) == []
         keys = sa.inspect(connection).get_multi_pk_constraint()
-        for table in metadata.tables.values():
+        for table in stored_tables(db.kind):
             assert keys[None, table.name]["constrained_columns"] == table.primary_key.columns.keys()
         scripts = ScriptDirectory.from_config(alembic_config(connection)).walk_revisions()
         assert tuple(script.revision for script in scripts) == REVISIONS[::-1]
 
 
 def test_a_change_to_a_view_or_a_code_table_comes_with_a_revision():
-    remade = ([view.select() for view in VIEWS], [dict(code_table(name)) for name in CODE_TABLES], dict(instruments()))
+    remade = (
+        [view_definitions(engine) for engine in ("sqlite", "postgresql", "duckdb")],
+        [p.triggers for p in PACKINGS],
+        [dict(code_table(name)) for name in CODE_TABLES],
+        dict(instruments()),
+    )
     digest = hashlib.sha256(repr(remade).encode()).hexdigest()[:16]
     assert (REVISIONS[-1], digest) == REMADE_AT_UPGRADE, "add a revision, or older databases keep the old ones"
 

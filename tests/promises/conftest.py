@@ -7,7 +7,7 @@ import pytest
 
 from ionodb.config.ssies_calibration import EXAMPLE
 from ionodb.models.engines import transaction
-from ionodb.pipelines.store.database import upgrade_database
+from ionodb.pipelines.maintain.upgrade import upgrade_database
 from tests.promises import user_program
 from tests.support.helpers import address
 from tests.support.plain_files import plain_file, write

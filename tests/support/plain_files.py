@@ -22,6 +22,15 @@ def data_record(ti, *, day=1, minute=0, kinst=72, kindat=6000, rows=2):
     return struct.pack(f">{len(words) + 1}h", len(words) + 1, *words)
 
 
+def wide_record(minute):
+    """70 1-D codes from 31000, and 50 2-D ones with errors from 31200. A value is its code - 30000 + minute + row."""
+    scalars, vectors = np.arange(31000, 31140, 2), np.arange(31200, 31300, 2)
+    prologue = [1002, 72, 6000, 1990, 101, minute, 0, 1990, 101, minute, 3000, 16, 70, 100, 2]
+    table = [[*(vectors - 30000 + minute + row), *[7 + row] * 50] for row in (0, 1)]
+    words = [*prologue, *scalars, *(scalars - 30000 + minute), *vectors, *-vectors, *table[0], *table[1]]
+    return struct.pack(f">{len(words) + 1}h", len(words) + 1, *words)
+
+
 def catalogue_record(*cards, day=1, kinst=72):
     prologue = [40 * (1 + len(cards)), 2001, kinst, 1, 1990, 100 + day, 0, 0, 1990, 100 + day, 2359, 5999]
     return struct.pack(">12h56x", *prologue) + b"".join(card.ljust(80).encode() for card in cards)
@@ -42,7 +51,7 @@ def content_of(path):
     return {".gz": gzip.decompress, ".bz2": bz2.decompress}.get(path.suffix, bytes)(path.read_bytes())
 
 
-def snapshot(database):
+def snapshot(database, stored=False):
     """All that the loaded files put into a database, with no id in it: equal whatever the order of loading."""
     with reading(database) as connection:
         hashes = dict(connection.execute(sa.text("SELECT id, sha256 FROM files WHERE status = 'loaded'")).all())
@@ -52,7 +61,7 @@ def snapshot(database):
         renamed = {"file_id": hashes.get, "experiment_id": experiments.get} | dict.fromkeys(
             RECORD_KEYS, lambda key: (hashes.get(key // RECORDS_PER_FILE), key % RECORDS_PER_FILE)
         )
-        for table in data_tables():
+        for table in data_tables(database.kind if stored else None):
             changes = [renamed.get(name, lambda cell: cell) for name in table.c.keys()]  # noqa: SIM118
             rows = sorted(
                 repr([change(cell) for change, cell in zip(changes, row, strict=True)])

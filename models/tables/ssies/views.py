@@ -69,7 +69,7 @@ def _drift_columns() -> Iterable[ViewColumn]:
 
 
 def _telemetry_view() -> View:
-    """Of the frames of one second it shows the one that exports take: see `ssies_stored.merge_phase1`."""
+    """Of the frames of one second it shows the one that exports take: see `merge_phase1`."""
     words = [column.name for column in _values(tables.telemetry)]
 
     def rank(frame: str, minute: str, record: str) -> str:

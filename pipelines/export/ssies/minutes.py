@@ -7,13 +7,12 @@ import sqlalchemy as sa
 
 from ....config.errors import UsageError
 from ....models.base import RECORDS_PER_FILE
-from ....models.columns import Columns
+from ....models.columns import Columns, take
 from ....models.reading import read_columns
 from ....models.tables.ssies.tables import ARCHIVE, minutes
 from ....models.tables.ssies.views import SOURCES
 from ...formats.registry import readers
 from ...formats.ssies.items import PHASE1
-from ...formats.ssies.stored import take
 from ...selection.selected import EmptySelection, SourceFile
 from ...store.holdings import describe_holdings
 from ..job import ExportJob

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ....models.columns import concatenate
+from ....models.columns import concatenate, take
 from ....parsers.ssies.minutes import Phase1Minutes
 from ....parsers.ssies.phase1 import RecordPacker, encode_minutes
 from ....parsers.ssies.words import Form
 from ...formats.ssies.arrays import merged_by_day
 from ...formats.ssies.phase1 import NAME
-from ...formats.ssies.stored import minute_rows, runs, stored_phase1, take
+from ...formats.ssies.stored import minute_rows, runs, stored_phase1
 from ..job import ExportJob
 from .minutes import Listed, list_minutes
 

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ....config.errors import IonodbError
 from ....models.base import RECORDS_PER_FILE
-from ....models.columns import Columns, concatenate
+from ....models.columns import Columns, concatenate, take
 from ....models.reading import read_columns, read_numbers, record_ranges
 from ....models.tables.ssies import tables
 from ....models.tables.ssies.views import letter_code
@@ -18,10 +18,6 @@ from ....parsers.ssies.phase2_layout import PRODUCTS
 from .items import LETTER_COLUMNS
 
 _EPHEMERIS = [c.name for c in tables.minutes.c if isinstance(c.type, sa.Double | sa.SmallInteger)]
-
-
-def take(columns: Columns, index: Integers | slice) -> Columns:
-    return {name: array[index] for name, array in columns.items()}
 
 
 def minute_rows(connection: sa.Connection, record_ids: Integers) -> Columns:

@@ -60,7 +60,7 @@ def test_a_rejection_can_be_struck_off(sqlite_db, tmp_path):
     ("damage", "finding"),
     [
         ("DELETE FROM record_values WHERE code = 550 AND row_no = 1", "record_values has 15 of its rows, but 18 were"),
-        ("DELETE FROM record_entries WHERE record_no = 1", "1 records that record_values has rows for are missing"),
+        ("DELETE FROM record_entries WHERE record_no = 1", "1 records that value_rows has rows for are missing"),
         ("DELETE FROM experiments", "3 records belong to no experiment"),
         ("UPDATE files SET status = 'superseded'", "rows of file 1, which is not loaded"),
         ("UPDATE record_values SET code = 560 WHERE code = 550", "6 values lie outside"),

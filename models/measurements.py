@@ -1,10 +1,11 @@
-"""The `measurements` view: the long table, and every wide table turned into one row a value."""
+"""The `measurements` view: `record_values`, and every wide table turned into one row a value."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ..base import QUALITIES, View, ViewColumn, WideSource, shown
-from . import core
+from .base import QUALITIES, View, ViewColumn, WideSource, shown
+from .packing import values
+from .tables import core
 
 _DOUBLE = "CAST({} AS DOUBLE PRECISION)"
 _NO_TEXT = "CAST(NULL AS TEXT)"
@@ -47,10 +48,12 @@ def _wide_branch(wide: WideSource) -> str:
     return _branch(wide.source, wide.row_no or "-1", match, value, error, quality, _NO_TEXT, present)
 
 
-def measurements_view(wide_sources: Sequence[WideSource]) -> View:
+def measurements_view(engine: str, wide_sources: Sequence[WideSource]) -> View:
     same_code = "w.code = c.code"
+    in_slots = _branch("value_rows", "w.row_no", values.HOLDS, values.VALUE, values.ERROR, values.QUALITY, _NO_TEXT, "")
     branches = [
-        _branch("record_values", "w.row_no", same_code, "w.value", "w.error", "w.quality", _NO_TEXT, ""),
+        *([in_slots] if engine in values.VALUES.engines else []),
+        _branch(values.long_table(engine).name, "w.row_no", same_code, "w.value", "w.error", "w.quality", _NO_TEXT, ""),
         _branch("record_texts", "w.row_no", same_code, "NULL", "NULL", "0", "w.text", ""),
         *map(_wide_branch, wide_sources),
     ]
