@@ -1,5 +1,6 @@
 """A user's own SQL, kept read-only by each engine's own means."""
 
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from .sqlite_engine import SqliteConnection
 
 _FETCH_ROWS = 10_000
 _DESCRIBING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "index_list", "index_info", "index_xinfo"}
+_ESCAPED_COLON = re.compile(r"\\(:\w*)(?![:\w])")  # no longer needed, but programs have it
 _READ_ONLY = "queries are read-only, one SELECT at a time"
 
 
@@ -79,7 +81,7 @@ def _bind(sql: str, engine: str, parameters: Mapping[str, Any]) -> tuple[str, li
     values = [parameters[name] for name in names]
     if engine == "sqlite":
         values = [value.isoformat(" ") if isinstance(value, datetime) else value for value in values]
-    return "".join(parts), values
+    return _ESCAPED_COLON.sub(r"\1", "".join(parts)), values
 
 
 def run_query(connection: sa.Connection, sql: str, parameters: Mapping[str, Any] | None = None) -> QueryResult:

@@ -36,7 +36,7 @@ def _pattern(engine: str) -> re.Pattern[str]:
         "name": name,
         "word": rf"{_LETTER}(?:{_LETTER}|[\d$])*",
         # Straight after a value, a colon belongs to a cast, a slice or a struct.
-        "mark": r"""(?<![\w:'")\]]):\w+""",
+        "mark": r"""(?<![\w:'")\]\\]):\w+""",
         "numbered": numbered,
         "other": r"\s+|[<>=!]+|.",
     }

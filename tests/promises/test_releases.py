@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ionodb
 from ionodb.pipelines.maintain.verify import verify
 from tests.promises import user_program
 from tests.promises.conftest import contents, documented, run_steps
@@ -73,6 +74,13 @@ def test_no_command_flag_name_or_argument_is_gone(release):
     released = run_steps(release, ["surface"])
     assert len(released) > 200
     assert set(released) - set(user_program.surface()) == set()
+
+
+def test_a_colon_that_a_program_has_escaped_still_reads_as_a_colon(release, new_database, tmp_path):
+    sql = r"SELECT 'see \:note' AS text"
+    program = f"import ionodb; db = ionodb.open('old.sqlite'); db.ingest('.'); print(db.query({sql!r}).text[0])"
+    assert release.python("-c", program, cwd=tmp_path) == "see :note\n"
+    assert ionodb.open(address(new_database())).query(sql).text[0] == "see :note"
 
 
 def examples(release, page):
