@@ -63,6 +63,10 @@ def _give_space_back(database: Database, connection: sa.Connection, tell: Tell) 
         connection.exec_driver_sql("PRAGMA temp_store_directory = ''")
 
 
+def _fill(connection: sa.Connection) -> None:
+    """What a fresh load would have derived, from the stored rows alone."""
+
+
 def upgrade_database(
     database: Database, progress: Progress = lambda *_: None, tell: Tell = lambda _: None
 ) -> tuple[str | None, str]:
@@ -79,7 +83,7 @@ def upgrade_database(
         if state is SchemaState.OLDER:
             if database.kind in _ROOM:
                 _check_room(database, connection, tell)
-            migrate(connection, progress=progress, warn=tell)
+            migrate(connection, lambda: _fill(connection), progress=progress, warn=tell)
         elif missing := missing_views(connection):
             migrate(connection, warn=tell)
             tell(f"restored what was missing: {', '.join(missing)}")

@@ -1,6 +1,6 @@
 """Opening a database: a new one is created, and one with another schema is refused untouched."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -73,8 +73,11 @@ def _refuse_stand_ins(database: Database, connection: sa.Connection) -> None:
             )
 
 
-def migrate(connection: sa.Connection, **reporting: Any) -> None:
-    """Create the schema, bring it up to date, or restore its views: all of it or nothing."""
+def migrate(connection: sa.Connection, fill: Callable[[], None] = lambda: None, **reporting: Any) -> None:
+    """Create the schema, bring it up to date, or restore its views: all of it or nothing.
+
+    After a revision, `fill` computes what the new schema derives from the stored rows.
+    """
     from ...migrations.upgrade import upgrade  # Alembic is slow to import
     from ...models.views import missing_views
 
@@ -88,6 +91,8 @@ def migrate(connection: sa.Connection, **reporting: Any) -> None:
             state is SchemaState.CURRENT and missing_views(connection)
         ):
             upgrade(connection, **reporting)
+        if state is SchemaState.OLDER:
+            fill()
 
 
 def exists(database: Database) -> bool:
