@@ -39,7 +39,7 @@ def read_numbers(connection: sa.Connection, expressions: Sequence[str], source: 
     return list(rows.view(np.float64).reshape(-1, len(expressions)).T)
 
 
-def _as_stored(statement: sa.Select[Any]) -> sa.Select[Any]:
+def _as_stored(statement: sa.Select[Any]) -> sa.Executable:
     """NumPy reads SQLite's text times far faster than a Python call a row would."""
     columns = [sa.type_coerce(column, sa.types.NullType()) for column in statement.selected_columns]
     return statement.with_only_columns(*columns, maintain_column_froms=True)

@@ -11,13 +11,13 @@ from .measurements import measurements_view
 from .packing.contract import Packing, StoredRows
 from .packing.samples import SAMPLES
 from .packing.values import VALUES
-from .tables import cedar, core, eiscat, isis, madrigal, quantities
+from .tables import cedar, core, eiscat, isis, madrigal, quantities, versions
 from .tables.ssies import tapes
 from .tables.ssies import views as ssies
 
 __all__ = ["metadata"]
 
-_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, isis, quantities)
+_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, isis, quantities, versions)
 PACKINGS = (VALUES, *SAMPLES)
 TABLES = [table for table in metadata.sorted_tables if not any(table in packing.stored for packing in PACKINGS)]
 """Those that can be read and changed on every engine, whether as tables or as views."""

@@ -1,6 +1,7 @@
 """Moving whole tables in pieces of bounded size, within a database or into another."""
 
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -33,7 +34,8 @@ def record_windows(connection: sa.Connection) -> list[str]:
     cells = sa.cast((sa.func.coalesce(entries.n_rows, 0) + 1) * sa.func.coalesce(widths.c.n, 1), sa.BigInteger).label(
         "cells"
     )
-    statement = sa.select(entries.record_id, cells).outerjoin(widths, widths.c.layout_id == entries.layout_id)
+    wanted: list[Any] = [entries.record_id, cells]
+    statement: sa.Select[Any] = sa.select(*wanted).outerjoin(widths, widths.c.layout_id == entries.layout_id)
     statement = statement.order_by(entries.record_id).limit(_PAGE_RECORDS)
     edges = [-_FARTHEST_ID]
     while len((page := read_columns(connection, statement.where(entries.record_id > edges[-1])))["cells"]):

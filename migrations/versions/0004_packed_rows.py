@@ -1,6 +1,7 @@
 """Keep values in slots on SQLite and PostgreSQL, and samples in runs on SQLite."""
 
 from itertools import groupby
+from typing import Any
 
 import sqlalchemy as sa
 from alembic import op
@@ -19,13 +20,13 @@ _QUANTITIES = {
 }
 
 
-def _create(name: str, key: dict[str, object], rest: dict[str, object], *, with_rowid: bool = False) -> None:
+def _create(name: str, key: dict[str, Any], rest: dict[str, Any], *, with_rowid: bool = False) -> None:
     op.create_table(
         name,
         *(
             sa.Column(column, kind, autoincrement=False, nullable=column not in key)
             for column, kind in (key | rest).items()
-        ),  # type: ignore[arg-type]
+        ),
         sa.PrimaryKeyConstraint(*key, name=op.f(f"pk_{name}")),
         sqlite_with_rowid=with_rowid,
     )

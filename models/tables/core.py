@@ -216,6 +216,7 @@ record_texts = table(
     column("text", sa.Text, "The value"),
 )
 
+IS_PREFERRED = "NOT EXISTS (SELECT 1 FROM outranked_records o WHERE o.record_id = {}.record_id)"
 _EXPERIMENT = ViewColumn("experiment_id", "s.experiment_id", "The experiment (`experiments.id`)")
 _SEGMENT = "LEFT JOIN segments s ON s.file_id = r.file_id AND s.segment_no = r.segment_no"
 
@@ -229,6 +230,7 @@ VIEWS = [
             _EXPERIMENT,
             *shown("r", record_entries, "record_no", "kinst", "kindat", "start_time", "end_time", "n_rows"),
             *shown("r", record_entries, "layout_id"),
+            ViewColumn("preferred", IS_PREFERRED.format("r"), "False where another file has a better version of it"),
         ],
         f"record_entries r {_SEGMENT}",
     ),

@@ -99,7 +99,7 @@ def check_unchanged(candidate: Candidate) -> None:
         raise FileChanged("it changed while it was being read. Run again when it is complete")
 
 
-def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options: ReadOptions, key_order: bool) -> None:
+def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options: ReadOptions, engine: str) -> None:
     """Hash and identify the content, and set `examined.stream` to read it."""
     examined.sha256, examined.size = source.sha256(), source.content.size
     with file_faults():
@@ -109,7 +109,7 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
         examined.summary = Summary(reader.name, reader.version, format_name)
         try:
             with file_faults():
-                tables = tabulate(source, reader, options, examined.summary, key_order)
+                tables = tabulate(source, reader, options, examined.summary, engine)
                 yield from in_key_order(tables)
         except FormatError:
             check_unchanged(candidate)
@@ -119,7 +119,7 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
     examined.summary, examined.stream = Summary(reader.name, reader.version, format_name), stream
 
 
-def examine(candidate: Candidate, options: ReadOptions, key_order: bool) -> Examined | None:
+def examine(candidate: Candidate, options: ReadOptions, engine: str) -> Examined | None:
     """Read a small file whole. None means an archive or a large file, which the writer must stream."""
     examined = Examined.of(candidate)
     limits = options.settings.limits
@@ -130,7 +130,7 @@ def examine(candidate: Candidate, options: ReadOptions, key_order: bool) -> Exam
         ):
             if is_archive(source.content):
                 return None
-            prepare(examined, candidate, source, options, key_order)
+            prepare(examined, candidate, source, options, engine)
             assert examined.stream
             for rows in examined.stream():
                 examined.rows.append(rows)

@@ -148,7 +148,7 @@ class _Run:
             if is_archive(source.content):
                 self._archive(entry, candidate, source.content, source.damage)
             else:
-                prepare(entry, candidate, source, options, self.workers.key_order)
+                prepare(entry, candidate, source, options, self.workers.engine)
                 self._load([entry])
             return
         self._hold(entry)

@@ -55,8 +55,8 @@ def _interrupts_held() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _examine_all(candidates: list[Candidate], options: ReadOptions, key_order: bool) -> list[Examined | None]:
-    return [examine(candidate, options, key_order) for candidate in candidates]
+def _examine_all(candidates: list[Candidate], options: ReadOptions, engine: str) -> list[Examined | None]:
+    return [examine(candidate, options, engine) for candidate in candidates]
 
 
 def _tasks(candidates: Iterable[Candidate]) -> Iterator[list[Candidate]]:
@@ -73,8 +73,8 @@ def _tasks(candidates: Iterable[Candidate]) -> Iterator[list[Candidate]]:
 class Workers:
     """Examines files in the order given. A file that crashes a worker is rejected, and the rest go on."""
 
-    def __init__(self, count: int, options: ReadOptions, key_order: bool) -> None:
-        self.count, self.options, self.key_order = count, options, key_order
+    def __init__(self, count: int, options: ReadOptions, engine: str) -> None:
+        self.count, self.options, self.engine = count, options, engine
         self._pool: ProcessPoolExecutor | None = None
         self._growth = 50.0
         """Bytes of rows for each byte of a file, as lately seen."""
@@ -94,7 +94,7 @@ class Workers:
             self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context(method), _serve_parent)
         try:
             with _interrupts_held():
-                return self._pool.submit(_examine_all, task, self.options, self.key_order)
+                return self._pool.submit(_examine_all, task, self.options, self.engine)
         except BrokenProcessPool:
             self.close()
             return self._submit(task)
@@ -111,7 +111,7 @@ class Workers:
 
     def _results(self, task: list[Candidate], future: Future[list[Examined | None]] | None) -> list[Examined | None]:
         if future is None:
-            return [None if c.size > IN_MEMORY_BYTES else examine(c, self.options, self.key_order) for c in task]
+            return [None if c.size > IN_MEMORY_BYTES else examine(c, self.options, self.engine) for c in task]
         if not future.cancelled() and not isinstance(future.exception(), BrokenProcessPool):
             return future.result()
         return [self._alone(candidate) for candidate in task]

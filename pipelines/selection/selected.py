@@ -16,7 +16,16 @@ from ...config.settings import Settings
 from ...models.base import RECORDS_PER_FILE
 from ...models.columns import Columns, storable_text
 from ...models.reading import read_columns
-from ...models.tables.core import experiments, files, instruments, record_entries, record_groups, seen_paths, segments
+from ...models.tables.core import (
+    IS_PREFERRED,
+    experiments,
+    files,
+    instruments,
+    record_entries,
+    record_groups,
+    seen_paths,
+    segments,
+)
 from ...parsers.core.records import Integers, RecordBlock
 from ..formats.contract import Format
 from ..formats.registry import readers
@@ -50,6 +59,8 @@ class Selection:
     """Mnemonics or codes. Errors come with their parameters."""
     filters: Sequence[str] = ()
     """Ranges such as `gdalt=200:400`, all of which a row must meet."""
+    preferred: bool = False
+    """Of records that are versions of one another, only the preferred one."""
 
     def __post_init__(self) -> None:
         if self.start and self.end and self.end <= self.start:
@@ -221,6 +232,8 @@ class Selected:
         source = self._with_segments(record_entries) if self._experiments else record_entries
         wanted = ("record_id", "kinst", "kindat", "start_time", "end_time", "n_rows", "layout_id")
         statement = sa.select(*(record_entries.c[name] for name in wanted)).select_from(source)
+        if self.selection.preferred:
+            statement = statement.where(sa.text(IS_PREFERRED.format(record_entries.name)))
         return statement.where(*self._conditions(record_entries, "start_time"))
 
     def _pages(self, sources: Sequence[SourceFile]) -> Iterator[Columns]:

@@ -28,8 +28,8 @@ def _present(quantity: Quantity) -> Mask:
 
 class BlockValues:
     def __init__(self, block: RecordBlock) -> None:
-        by_record = {"record_id": block.record_id, "row_no": np.full(len(block), -1, np.int32)}
-        by_row = {"record_id": block.record_id.repeat(block.n_rows), "row_no": block.row_no().astype(np.int32)}
+        by_record: Columns = {"record_id": block.record_id, "row_no": np.full(len(block), -1, np.int32)}
+        by_row: Columns = {"record_id": block.record_id.repeat(block.n_rows), "row_no": block.row_no().astype(np.int32)}
         self._layout = Layout.of(block)
         self._placed = [(q, by_record, _present(q)) for q in block.scalars]
         self._placed += [(q, by_row, _present(q)) for q in block.vectors]
@@ -76,7 +76,7 @@ class BlockValues:
         columns = {name: np.empty(self.count, kind) for name, kind in kinds.items()}
         first = 0
         for quantity, keys, present in sorted(self._placed, key=lambda entry: entry[0].parameter.code):
-            count = np.count_nonzero(present)
+            count = int(np.count_nonzero(present))
             kept: slice | NDArray[Any] = slice(None) if count == len(present) else np.flatnonzero(present)
             own = take(columns, slice(first, first := first + count))
             own["code"][:], own["error"][:], own["quality"][:] = quantity.parameter.code, np.nan, 0

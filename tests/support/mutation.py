@@ -63,7 +63,7 @@ def main(first, count, database, files):
             print(number, name, file=sys.stderr, flush=True)
             faulthandler.dump_traceback_later(120, exit=True)
             began = time.process_time()
-            entry = examine(Candidate(name, name, "", len(data), True, data, 1), options, key_order=True)
+            entry = examine(Candidate(name, name, "", len(data), True, data, 1), options, "sqlite")
             if entry and (entry.status is not Status.LOADED or number % 7 == 0):
                 Loader(connection).load([entry])
             slowest = max(slowest, time.process_time() - began)
