@@ -1,26 +1,71 @@
-"""Reading HDF5 without trusting it: no links out of the file, no array larger than the limit, no raw error."""
+"""Reading HDF5 without trusting it: no links out of the file, and no raw error."""
 
-import math
+import io
+import re
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...config.settings.limits import Limits
 from .content import Content
-from .errors import FormatError, check_array_size, unexpected
+from .errors import EnvironmentFault, FormatError, broken_library, reraise_environment_fault, unexpected
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MOST_DEPTH = 16
+SPARE_BYTES = 64 * 2**20
 _SIGNATURE_PLACES = (0, *(512 << n for n in range(7)))
+_LOCAL_HEAP = b"HEAP\0\0\0\0"
+_HEAP_HEADER = struct.Struct("<8xQQQ")  # the size of its data, its first free block, and where the data lie
 # h5py has no exception of its own: what the library reports comes as any of these.
-_LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError, MemoryError)
+_LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError)
+_ALLOCATION_FAILURE = re.compile(r"allocation failed|(can't|unable to) allocate", re.IGNORECASE)
 
 
 def is_hdf5(content: Content) -> bool:
     return any(content.head.startswith(SIGNATURE, place) for place in _SIGNATURE_PLACES)
+
+
+class _WatchedFile:
+    """The content, for h5py. HDF5 follows a heap's free blocks round a loop until no memory is left, so look first."""
+
+    def __init__(self, content: Content) -> None:
+        self._stream: Any = content.rewind()
+        self._size = content.size
+        self._base = next(place for place in _SIGNATURE_PLACES if content.head.startswith(SIGNATURE, place))
+        self.read, self.seek, self.tell = self._stream.read, self._stream.seek, self._stream.tell
+
+    def readinto(self, buffer: Any) -> int:
+        n_bytes: int = self._stream.readinto(buffer)
+        start = memoryview(buffer)[: min(n_bytes, _HEAP_HEADER.size)].tobytes()
+        if start.startswith(_LOCAL_HEAP) and len(start) == _HEAP_HEADER.size:
+            end = self.tell()
+            self._check_free_blocks(end - n_bytes, *_HEAP_HEADER.unpack(start))
+            self.seek(end)
+        return n_bytes
+
+    def _check_free_blocks(self, heap: int, size: int, block: int, address: int) -> None:
+        visited = set()
+        while block != 1 and block < min(size, self._size - self._base - address):  # 1 ends the list
+            if block in visited:
+                raise unexpected(f"byte {heap:,}", "a heap whose list of free blocks ends", "a loop")
+            visited.add(block)
+            self.seek(self._base + address + block)
+            block = int.from_bytes(self.read(8), "little")
+
+
+def _check_library() -> None:
+    """A library that is short of memory, or cannot read back its own file, says nothing about ours."""
+    import h5py
+
+    np.empty(SPARE_BYTES, np.uint8)  # a filter that cannot allocate fails in the same words as one that meets damage
+    try:
+        with h5py.File(io.BytesIO(), "w") as file:
+            file.create_dataset("probe", data=[1.0], compression="gzip")
+            file["probe"][()]
+    except _LIBRARY_ERRORS as error:
+        raise broken_library("h5py", error) from error
 
 
 @contextmanager
@@ -29,6 +74,10 @@ def guarded(place: str) -> Iterator[None]:
     try:
         yield
     except _LIBRARY_ERRORS as error:
+        reraise_environment_fault(error)
+        if _ALLOCATION_FAILURE.search(str(error)):
+            raise EnvironmentFault(f"{place}: memory is short, or damage asks for too much ({error})") from None
+        _check_library()
         raise unexpected(place, "sound HDF5", f"damage ({str(error)[:300]})") from None
 
 
@@ -41,7 +90,7 @@ def opened(content: Content) -> Iterator[Any]:
         raise unexpected("byte 0", "the HDF5 signature", content.head[:8].hex(" "))
     try:
         with guarded("byte 0"):
-            root = h5py.File(content.rewind(), "r")
+            root = h5py.File(_WatchedFile(content), "r")
     except FormatError as error:
         if "truncated file" in str(error):
             declared = str(error).rpartition("stored_eof = ")[2].rstrip(")")
@@ -69,17 +118,6 @@ def child(group: Any, name: str) -> Any:
 
 def is_dataset(node: Any) -> bool:
     return getattr(node, "shape", None) is not None
-
-
-def check_size(dataset: Any, limits: Limits, n_cells: int) -> None:
-    """Before some cells are read. A chunk is inflated whole, however few of its cells are wanted."""
-    n_cells = max(n_cells, math.prod(dataset.chunks or ()))
-    check_array_size(dataset.name, n_cells * max(dataset.dtype.itemsize, 8), limits)
-
-
-def whole(dataset: Any, limits: Limits) -> NDArray[Any]:
-    check_size(dataset, limits, dataset.size)
-    return np.asarray(dataset[()])
 
 
 def decode(cell: object) -> str:

@@ -16,7 +16,8 @@ from ...config.eiscat import BASIC_PARAMETERS
 from ...config.settings.limits import Limits
 from ..core.content import Content
 from ..core.errors import FormatError, unexpected
-from ..core.hdf5 import MOST_DEPTH, SIGNATURE, check_size, child, guarded, is_dataset, opened, unpadded, whole
+from ..core.hdf5 import MOST_DEPTH, SIGNATURE, child, guarded, is_dataset, opened, unpadded
+from ..core.hdf5_arrays import Arrays
 from ..core.records import Floats, Integers
 from .mat import Value
 from .results import (
@@ -89,7 +90,7 @@ def is_eiscat_hdf5(content: Content) -> bool:
         return False
 
 
-def _others(group: Any, skipped: set[str], limits: Limits, into: dict[str, Value], path: str) -> None:
+def _others(group: Any, skipped: set[str], arrays: Arrays, into: dict[str, Value], path: str) -> None:
     if path.count("/") > MOST_DEPTH or len(skipped) > _MOST_VARIABLES:
         raise unexpected(f"/{path}", "groups of bounded size", "an endless nest")
     for key in group:
@@ -98,19 +99,19 @@ def _others(group: Any, skipped: set[str], limits: Limits, into: dict[str, Value
             continue
         skipped.add(name)
         if not is_dataset(node):
-            _others(node, skipped, limits, into, name)
+            _others(node, skipped, arrays, into, name)
         elif node.size and node.dtype.kind in "SO":
-            rows = np.atleast_2d(whole(node, limits))
+            rows = np.atleast_2d(arrays.whole(node))
             into[name] = "\n".join("\t".join(map(unpadded, row.ravel())) for row in rows)
         elif node.size and node.dtype.kind in "fiuc":
-            into[name] = whole(node, limits)
+            into[name] = arrays.whole(node)
 
 
 class _File:
-    def __init__(self, file: Any, limits: Limits) -> None:
-        self.file, self.limits = file, limits
+    def __init__(self, file: Any, arrays: Arrays) -> None:
+        self.file, self.arrays = file, arrays
         self.data, self.metadata = child(file, "data"), child(file, "metadata")
-        self.start, self.end = from_unix(whole(self._numbers("utime", 2), limits).astype(np.float64), "/data/utime")
+        self.start, self.end = from_unix(arrays.whole(self._numbers("utime", 2)).astype(np.float64), "/data/utime")
         self.lines: dict[str, _Line] = {}
         self.tables: dict[str, Any] = {}
         self.used: set[str] = set()
@@ -123,12 +124,13 @@ class _File:
         for table, length in (("par0d", 1), ("par1d", len(self.start))):
             if table in self.tables:
                 self._check_length(table, length)
-                self.tables[table] = whole(self.tables[table], limits)
+                self.tables[table] = arrays.whole(self.tables[table])
 
     def _numbers(self, name: str, n_lines: int) -> Any:
         node = child(self.data, name)
         if not is_dataset(node) or node.ndim != 2 or len(node) != n_lines or node.dtype.kind not in "fiu":
             raise unexpected(f"/data/{name}", f"{n_lines} lines of numbers", node)
+        self.arrays.check_written(node)
         return node
 
     def _check_length(self, table: str, length: int) -> None:
@@ -139,7 +141,7 @@ class _File:
         node = child(self.metadata, name)
         if not is_dataset(node) or node.ndim != 2 or node.shape[1] < width or node.dtype.kind not in "SO":
             raise unexpected(f"/metadata/{name}", "a table of names", node)
-        return [list(map(unpadded, row)) for row in whole(node, self.limits)]
+        return [list(map(unpadded, row)) for row in self.arrays.whole(node)]
 
     def each_integration(self, name: str) -> Floats:
         line = self.lines[name]
@@ -180,7 +182,7 @@ class _File:
     def series(self, wanted: Wanted, table: str, counts: Integers, part: slice) -> Series:
         first, kept = int(counts[: part.start].sum()), counts[part]
         if table in self.tables:
-            check_size(self.tables[table], self.limits, len(self.tables[table]) * int(kept.sum()))
+            self.arrays.check_size(self.tables[table], len(self.tables[table]) * int(kept.sum()))
             lines = self.tables[table][:, first : first + int(kept.sum())]
         columns = {}
         for name, column in wanted:
@@ -195,12 +197,12 @@ class _File:
         """All but the pictures and what went into columns."""
         found: dict[str, Value] = {}
         skipped = {f"data/{name}" for name in (*_TABLES, "utime")}
-        _others(self.data, skipped, self.limits, found, "data")
-        _others(self.metadata, skipped, self.limits, found, "metadata")
+        _others(self.data, skipped, self.arrays, found, "data")
+        _others(self.metadata, skipped, self.arrays, found, "metadata")
         for table, lines in self.tables.items():
             left = {line.number: name for name, line in self.lines.items() if line.table == table}
             if numbers := [number for number, name in left.items() if name not in self.used]:
-                check_size(child(self.data, table), self.limits, len(numbers) * lines.shape[1])
+                self.arrays.check_size(child(self.data, table), len(numbers) * lines.shape[1])
                 found |= {left[number]: values for number, values in zip(numbers, lines[numbers], strict=True)}
         return found
 
@@ -246,7 +248,7 @@ def _scalars(source: _File) -> dict[str, Floats]:
 def read_hdf5_results(content: Content, limits: Limits) -> Generator[Results, None, None]:
     """The integrations, in pieces of bounded size. The first piece carries the file's other variables."""
     with opened(content) as file, guarded("HDF5 structure"):
-        source = _File(file, limits)
+        source = _File(file, Arrays(content, limits))
         if not len(source.start):
             raise unexpected("/data/utime", "the times of one integration or more", "none")
         plan: dict[str, tuple[Wanted, str, Integers]] = {}

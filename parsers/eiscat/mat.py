@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from ...config.settings.limits import Limits
 from ..core import hdf5
 from ..core.content import Content
-from ..core.errors import FormatError, check_array_size, unexpected
+from ..core.errors import FormatError, check_array_size, reraise_environment_fault, unexpected
+from ..core.hdf5_arrays import Arrays
 from .mat_layout import V5_HEADER_BYTES, mat_version, stored_variables
 
 Value = NDArray[Any] | str
@@ -82,6 +83,7 @@ def _read_with_scipy(mat: MatFile, data: bytes, limits: Limits) -> None:
         with warnings.catch_warnings(action="ignore"):
             loaded = loadmat(io.BytesIO(b"".join(parts)), **options)
     except (ValueError, TypeError, OSError, OverflowError, LookupError) as error:
+        reraise_environment_fault(error)
         raise unexpected("MAT variables", "numbers and text", f"damage ({error})") from None
     for name, kind in mat.kinds.items():
         if kind == "float64" and name in loaded:  # MATLAB stores whole numbers in the narrowest type that holds them
@@ -93,7 +95,7 @@ def _v73_names(file: Any) -> list[str]:
     return [name for name in map(hdf5.unpadded, file) if not name.startswith("#")]
 
 
-def _v73_value(name: str, node: Any, mat: MatFile, limits: Limits, budget: Iterator[int], depth: int = 0) -> str | None:
+def _v73_value(name: str, node: Any, mat: MatFile, arrays: Arrays, budget: Iterator[int], depth: int = 0) -> str | None:
     """Add a variable's values, and give its kind."""
     if depth > hdf5.MOST_DEPTH or next(budget, None) is None:
         raise unexpected(f"variable {name}", "cells and structs of bounded size", "an endless nest")
@@ -105,16 +107,16 @@ def _v73_value(name: str, node: Any, mat: MatFile, limits: Limits, budget: Itera
     elif "MATLAB_empty" in node.attrs:
         return "empty"
     elif node.dtype.kind == "O":
-        cells = hdf5.whole(node, limits).ravel()[:_MOST_MEMBERS]
+        cells = arrays.whole(node).ravel()[:_MOST_MEMBERS]
         members = [(f"{name}{{{number}}}", node.file[cell]) for number, cell in enumerate(cells, 1)]
     else:
-        return _v73_array(name, node, mat, limits)
-    kinds = [_v73_value(label, member, mat, limits, budget, depth + 1) for label, member in members]
+        return _v73_array(name, node, mat, arrays)
+    kinds = [_v73_value(label, member, mat, arrays, budget, depth + 1) for label, member in members]
     return "struct" if all(kinds) else None
 
 
-def _v73_array(name: str, dataset: Any, mat: MatFile, limits: Limits) -> str | None:
-    array = np.atleast_2d(hdf5.whole(dataset, limits).T)  # HDF5 lists the dimensions the other way round
+def _v73_array(name: str, dataset: Any, mat: MatFile, arrays: Arrays) -> str | None:
+    array = np.atleast_2d(arrays.whole(dataset).T)  # HDF5 lists the dimensions the other way round
     if array.dtype.names == ("real", "imag"):
         _flatten(name, array["real"] + 1j * array["imag"], mat.values)
         return f"complex {array['real'].dtype.name}"
@@ -150,10 +152,10 @@ def read_mat(content: Content, limits: Limits) -> MatFile:
     if version != "7.3":
         _read_with_scipy(mat, _all_bytes(content, limits), limits)
         return mat
-    budget = iter(range(_MOST_MEMBERS))
+    arrays, budget = Arrays(content, limits), iter(range(_MOST_MEMBERS))
     with hdf5.opened(content) as file, hdf5.guarded("HDF5 structure"):
         for name in _v73_names(file):
-            mat.kinds[name] = _v73_value(name, hdf5.child(file, name), mat, limits, budget)
+            mat.kinds[name] = _v73_value(name, hdf5.child(file, name), mat, arrays, budget)
     return mat
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...config.settings.limits import Limits
 from ..core.content import Content
-from ..core.errors import FormatError, unexpected
+from ..core.errors import FormatError, reraise_environment_fault, unexpected
 from . import ionogram
 from .cdf_structure import EPOCH_TYPE, Structure, check_structure
 from .header import IonogramHeader, decode_header
@@ -86,6 +86,7 @@ def _read_variables(structure: Structure) -> _Values:
                 records = np.asarray(cdf.varget(variable.name, endrec=variable.whole_records - 1))
                 values[name] = records.reshape(-1, int(np.prod(variable.shape))) + 0  # fails unless they are numbers
         except Exception as error:  # cdflib has no error of its own
+            reraise_environment_fault(error)
             reason = str(error).replace(str(path), "it")
             raise structure.damage or unexpected(place, "a sound CDF file", f"one that fails: {reason}") from None
     return values

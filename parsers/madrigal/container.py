@@ -13,6 +13,7 @@ from ...config.settings.limits import Limits
 from ..core.content import Content
 from ..core.errors import FormatError, check_array_size, unexpected
 from ..core.hdf5 import child, decode, guarded, is_dataset, opened
+from ..core.hdf5_arrays import Arrays
 from . import layout
 from .layout import ColumnInfo
 
@@ -39,8 +40,9 @@ class Metadata:
 class Container:
     """An open HDF5 file. Nothing outside the file is ever read: links and external storage are not followed."""
 
-    def __init__(self, root: Any, size: int, limits: Limits) -> None:
-        self._root, self._size, self._limits = root, size, limits
+    def __init__(self, root: Any, content: Content, limits: Limits) -> None:
+        self._root, self._size, self._limits = root, content.size, limits
+        self._arrays = Arrays(content, limits)
 
     def _member(self, path: str) -> Any:
         with guarded(f"/{path}"):
@@ -71,6 +73,7 @@ class Container:
                     raise unexpected(f"/{path}", f"at most {_MOST_METADATA_ROWS:,} rows", f"{found.shape[0]:,}")
                 check_array_size(f"/{path}", found.shape[0] * found.dtype.itemsize, self._limits)
                 with guarded(f"/{path}"):
+                    self._arrays.check_lengths(found)
                     names = [name.lower() for name in found.dtype.names]
                     return [dict(zip(names, row, strict=True)) for row in found[:].tolist()]
         return []
@@ -84,6 +87,8 @@ class Container:
         if found is None or not found.shape[0]:
             return None
         with guarded(f"/{layout.RECORD_LAYOUT}"):
+            self._arrays.check_size(found, 0)
+            self._arrays.check_lengths(found)
             rows = found[: max(1, 2**24 // found.dtype.itemsize)]
             return {name.lower(): int(rows[name].max()) for name in rows.dtype.names if rows[name].dtype.kind in "iuf"}
 
@@ -151,8 +156,10 @@ class Container:
         """The table's rows, about `n_bytes` at a time. At damage, all that can be read before it comes first."""
         table = self._compound(path)
         with guarded(f"/{path}"):
+            self._arrays.check_lengths(table)
             declared, stored, chunk = table.shape[0], self._stored_rows(table), table.chunks[0] if table.chunks else 1
         check_array_size(f"/{path}, one chunk", chunk * table.dtype.itemsize, self._limits)
+        self._arrays.check_size(table, chunk)
         # HDF5 keeps some kB for each chunk of a read, and some files have one row a chunk.
         step = chunk * min(max(1, n_bytes // (table.dtype.itemsize * chunk)), 2000 if table.chunks else n_bytes)
         first, last = 0, min(declared, stored)
@@ -175,4 +182,4 @@ class Container:
 @contextmanager
 def open_container(content: Content, limits: Limits) -> Iterator[Container]:
     with opened(content) as root:
-        yield Container(root, content.size, limits)
+        yield Container(root, content, limits)
