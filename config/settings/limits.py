@@ -7,6 +7,8 @@ from dataclasses import dataclass, fields
 class Limits:
     decompressed_bytes: int = 32 * 2**30
     """One file or archive member, after decompression."""
+    expansion_ratio: int = 500
+    """Bytes of content for each packed byte, where the content is large."""
     archive_members: int = 1_000_000
     archive_depth: int = 4
     """Archives and compression layers inside each other."""

@@ -1,20 +1,21 @@
 """Reading one file as far as can be done without a database."""
 
 import errno
-import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from ...config.errors import IonodbError
 from ...models.columns import held_bytes, pack, unpack
-from ...parsers.core.errors import FormatError, NotData
+from ...parsers.core.errors import EnvironmentFault, FormatError, NotData, reraise_environment_fault
 from ..formats.contract import ReadOptions
-from ..sources.detect import detect, is_archive
+from ..sources.detect import detect, is_archive, screen_for
 from ..sources.discover import Candidate, signature, unreadable
+from ..sources.expansion import TooLargeForMemory
 from ..sources.outcomes import Status
-from ..sources.unpack import TooLargeForMemory, Unpacked, unpacked
+from ..sources.paths import disk_path, is_there, status_of, stored_path
+from ..sources.unpack import Unpacked, unpacked
 from ..store.value_rows import in_key_order
 from .tabulate import Summary, TableRows, tabulate
 
@@ -26,6 +27,10 @@ class FileChanged(FormatError):
     """The file was still being written."""
 
 
+class ReaderFault(IonodbError):
+    """A reader failed in a way that it should not. That tells nothing of the file."""
+
+
 @dataclass
 class Examined:
     """A file that is ready to be loaded, or the reason why it is not."""
@@ -33,6 +38,7 @@ class Examined:
     path: str
     name: str
     disk_path: str
+    """As `seen_paths.on_disk` holds it."""
     signature: str
     status: Status = Status.LOADED
     message: str = ""
@@ -45,13 +51,13 @@ class Examined:
     stream: Callable[[], Iterable[TableRows]] | None = None
     """In place of `rows`, for a large file: reads it from the start, and makes a new `summary`."""
     lasting: bool = True
-    """Reading the same file again would end the same way."""
+    """The outcome is the file's own doing, so reading it again would end the same way."""
     recorded: bool = True
     """It belongs in `files`; a file that has vanished does not."""
 
     @classmethod
     def of(cls, candidate: Candidate) -> "Examined":
-        return cls(candidate.path, candidate.name, candidate.disk_path, candidate.signature)
+        return cls(candidate.path, candidate.name, stored_path(candidate.disk_path), candidate.signature)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"rows": [(table, pack(columns)) for table, columns in self.rows]}
@@ -59,44 +65,59 @@ class Examined:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, rows=[(table, unpack(packed)) for table, packed in state["rows"]])
 
-    def refuse(self, status: Status, message: str) -> "Examined":
-        self.status, self.message, self.rows, self.stream = status, message, [], None
+    def refuse(self, status: Status, message: str, *, lasting: bool = True) -> "Examined":
+        self.status, self.message, self.rows, self.stream, self.lasting = status, message, [], None, lasting
         return self
 
 
 @contextmanager
 def file_faults() -> Iterator[None]:
-    """Makes a reader's own failure the file's, so that one file cannot stop a run."""
+    """Keeps a reader's own failure to the file that it was reading, so that one file cannot stop a run."""
     try:
         yield
     except (IonodbError, TooLargeForMemory):
         raise
-    except MemoryError:
-        raise FormatError("there is not enough memory to read it") from None
     except Exception as error:
-        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-            raise
-        raise FormatError(f"{READER_FAULT} ({type(error).__name__}: {error}). Please report it") from error
+        reraise_environment_fault(error)
+        raise ReaderFault(f"{READER_FAULT} ({type(error).__name__}: {error}). Please report it") from error
 
 
 @contextmanager
 def refusals(examined: Examined, named: bool) -> Iterator[None]:
-    """Records in `examined` why the file cannot be loaded."""
+    """Records in `examined` why the file cannot be loaded. Only a fault of the file lasts."""
     try:
         yield
     except NotData as error:
         examined.refuse(Status.REJECTED if named else Status.SKIPPED, str(error))
     except FormatError as error:
-        examined.refuse(Status.REJECTED, str(error))
-        examined.lasting = examined.recorded = not isinstance(error, FileChanged)
+        examined.recorded = not isinstance(error, FileChanged)
+        examined.refuse(Status.REJECTED, str(error), lasting=examined.recorded)
+    except (EnvironmentFault, ReaderFault) as error:
+        examined.refuse(Status.REJECTED, str(error), lasting=False)
+    except MemoryError:
+        examined.refuse(Status.REJECTED, "there is not enough memory to read it", lasting=False)
     except OSError as error:
-        examined.refuse(Status.REJECTED, unreadable(error))
-        examined.lasting, examined.recorded = False, error.errno != errno.ENOENT
+        is_missing = error.errno == errno.ENOENT
+        examined.recorded = not is_missing or is_there(disk_path(examined.disk_path))
+        message = f"cannot be read: {error}" if is_missing and examined.recorded else unreadable(error)
+        examined.refuse(Status.REJECTED, message, lasting=False)
+
+
+def refused_member(member: Candidate, problem: Exception) -> Examined:
+    entry = Examined.of(member)
+    with refusals(entry, named=False):
+        raise problem
+    return entry
 
 
 def check_unchanged(candidate: Candidate) -> None:
-    if not candidate.depth and signature(os.stat(candidate.disk_path)) != candidate.signature:  # noqa: PTH116
+    if not candidate.depth and signature(status_of(candidate.disk_path)) != candidate.signature:
         raise FileChanged("it changed while it was being read. Run again when it is complete")
+
+
+def opened(candidate: Candidate, options: ReadOptions, *, small_only: bool = False) -> AbstractContextManager[Unpacked]:
+    limits, screen = options.settings.limits, screen_for(options.format)
+    return unpacked(candidate, limits, salvage=options.salvage, small_only=small_only, screen=screen)
 
 
 def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options: ReadOptions, engine: str) -> None:
@@ -122,12 +143,8 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
 def examine(candidate: Candidate, options: ReadOptions, engine: str) -> Examined | None:
     """Read a small file whole. None means an archive or a large file, which the writer must stream."""
     examined = Examined.of(candidate)
-    limits = options.settings.limits
     try:
-        with (
-            refusals(examined, candidate.named),
-            unpacked(candidate, limits, salvage=options.salvage, small_only=True) as source,
-        ):
+        with refusals(examined, candidate.named), opened(candidate, options, small_only=True) as source:
             if is_archive(source.content):
                 return None
             prepare(examined, candidate, source, options, engine)

@@ -1,5 +1,6 @@
 """Saying what a file is and holds, with no database."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -7,12 +8,13 @@ from typing import Any
 from ...config.codes import instruments
 from ...config.errors import IonodbError, UsageError
 from ...models.columns import Columns
+from ...parsers.core.errors import FormatError
 from ..formats.contract import ReadOptions
-from ..sources.detect import is_archive, reader_for
+from ..sources.detect import is_archive, reader_for, screen_for
 from ..sources.discover import Candidate, discover
 from ..sources.outcomes import Status
-from ..sources.unpack import members, unpacked
-from .examine import Examined, prepare, refusals
+from ..sources.unpack import members
+from .examine import Examined, opened, prepare, refusals, refused_member
 from .tabulate import RecordSpan, Summary
 
 Description = dict[str, Any]
@@ -54,12 +56,18 @@ def _describe(candidate: Candidate, options: ReadOptions, with_records: bool) ->
     entry, limits = Examined.of(candidate), options.settings.limits
     found: Description = {"path": candidate.path}
     lines: list[Description] = []
-    with refusals(entry, candidate.named), unpacked(candidate, limits, salvage=options.salvage) as source:
+    with refusals(entry, candidate.named), opened(candidate, options) as source:
         if is_archive(source.content):
             found |= {"format": "archive", "members": []}
-            for member, problem in members(candidate, source.content, limits):
-                refused = {"path": member.path, "status": "rejected", "message": problem}
-                found["members"].append(refused if problem else _describe(member, options, with_records))
+            for member, problem in members(candidate, source, limits, screen_for(options.format)):
+                if problem:
+                    refused = refused_member(member, problem)
+                    described = {"path": member.path, "status": refused.status.value, "message": refused.message}
+                else:
+                    described = _describe(member, options, with_records)
+                found["members"].append(described)
+            if source.damage:
+                raise FormatError(source.damage)
         else:
             prepare(entry, candidate, source, options, "postgresql")
             for table, columns in entry.stream() if entry.stream else ():
@@ -90,7 +98,7 @@ def _describe(candidate: Candidate, options: ReadOptions, with_records: bool) ->
 
 def inspect_file(path: str | Path, options: ReadOptions | None = None, *, records: bool = False) -> Description:
     """Read a file to its end. Its `status` is `readable`, or `rejected` with the reason in `message`."""
-    if Path(path).is_dir():
+    if os.path.isdir(path):  # noqa: PTH112 - pathlib raises for a long path
         raise UsageError(f"{path} is a folder. Inspect one file, or try `ionodb ingest --dry-run {path}`")
     candidates, refused = discover([path])
     if refused:

@@ -14,22 +14,22 @@ from ...models.bulk import insert_rows
 from ...models.engines import Database, transaction
 from ...models.faults import is_about_the_rows
 from ...models.tables.core import runs
-from ...parsers.core.content import Content
 from ...parsers.core.errors import FormatError
 from ..formats.contract import ReadOptions
 from ..formats.registry import readers
-from ..sources.detect import is_archive, reader_for
+from ..sources.detect import is_archive, reader_for, screen_for
 from ..sources.discover import Candidate, discover
 from ..sources.outcomes import IngestReport, Outcome, Status
-from ..sources.unpack import members, unpacked
+from ..sources.paths import disk_path, is_there, may_lie_within
+from ..sources.unpack import Unpacked, members
 from ..store.database import exists, reading, writing
 from ..store.ids import take_ids
 from .deleted import close_deleted_rejections
-from .examine import Examined, check_unchanged, prepare, refusals
+from .examine import Examined, check_unchanged, opened, prepare, refusals, refused_member
 from .ledger import now
 from .load import Loader
 from .replacements import take_replacements
-from .seen_before import outdated_paths, split_off_seen
+from .seen_before import STAMP_PREFIX, outdated_paths, split_off_seen
 from .workers import Workers
 
 Progress = Callable[[int, int], None]
@@ -70,7 +70,7 @@ class IngestOptions:
         """Changes when a file that was rejected or skipped might now load."""
         read, versions = self.read, sorted((name, reader.version) for name, reader in readers().items())
         facts = (versions, read.format, read.code_table, read.salvage, read.settings.limits, read.settings.tapes)
-        return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+        return STAMP_PREFIX + hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
 def default_workers() -> int:
@@ -87,6 +87,22 @@ def _outcome(entry: Examined) -> Outcome:
     return Outcome(entry.path, entry.status, message, summary.format if summary else None)
 
 
+class _Members(set[str]):
+    """The files that an archive still holds. Those within a member that could not be read are taken to be there."""
+
+    def __init__(self) -> None:
+        self._unread: list[str] = []
+
+    def note(self, entry: Examined) -> None:
+        if entry.path != entry.disk_path:
+            self.add(entry.path)
+            if entry.status is Status.REJECTED:
+                self._unread.append(entry.path)
+
+    def __contains__(self, path: object) -> bool:
+        return super().__contains__(path) or any(may_lie_within(str(path), member) for member in self._unread)
+
+
 class _Run:
     """Takes files through the workers to the loader, batching the small ones."""
 
@@ -94,7 +110,7 @@ class _Run:
         self.loader, self.workers, self.outcomes, self.advance = loader, workers, outcomes, advance
         self.batch: dict[str, Examined] = {}
         self.batch_bytes, self.batch_began = 0, 0.0
-        self.members: set[str] = set()
+        self.members = _Members()
 
     def take(self, candidates: Iterable[Candidate], expected: int) -> None:
         for candidate, examined in self.workers.examine(candidates, expected):
@@ -129,11 +145,13 @@ class _Run:
             if not is_about_the_rows(error) or all(entry.status is Status.REJECTED for entry in entries):
                 raise
             if len(entries) == 1:
-                entries[0].refuse(Status.REJECTED, f"the database refused its rows: {str(error).splitlines()[0]}")
+                refusal = f"the database refused its rows: {str(error).splitlines()[0]}"
+                entries[0].refuse(Status.REJECTED, refusal, lasting=False)
             for entry in entries:  # one by one, to find the file at fault
                 self._load([entry])
             return
         for entry in entries:
+            self.members.note(entry)
             earlier = self.outcomes.get(entry.path)
             if not (earlier and earlier.status is Status.LOADED and entry.status is Status.UNCHANGED):  # on a retry
                 self.outcomes[entry.path] = _outcome(entry)
@@ -141,36 +159,31 @@ class _Run:
     def _stream(self, candidate: Candidate) -> None:
         self._flush()
         entry, options = Examined.of(candidate), self.workers.options
-        with (
-            refusals(entry, candidate.named),
-            unpacked(candidate, options.settings.limits, salvage=options.salvage) as source,
-        ):
+        with refusals(entry, candidate.named), opened(candidate, options) as source:
             if is_archive(source.content):
-                self._archive(entry, candidate, source.content, source.damage)
+                self._archive(entry, candidate, source)
             else:
                 prepare(entry, candidate, source, options, self.workers.engine)
                 self._load([entry])
             return
         self._hold(entry)
 
-    def _archive(self, entry: Examined, archive: Candidate, content: Content, damage: str | None) -> None:
-        problems = [FormatError(damage)] if damage else []
+    def _archive(self, entry: Examined, archive: Candidate, source: Unpacked) -> None:
+        problems, options = [FormatError(source.damage)] if source.damage else [], self.workers.options
         if not archive.depth:
-            self.members = set()
-        self.members.add(archive.path)
+            self.members = _Members()
 
         def readable() -> Iterator[Candidate]:
             try:
-                for member, problem in members(archive, content, self.workers.options.settings.limits):
-                    self.members.add(member.path)
+                for member, problem in members(archive, source, options.settings.limits, screen_for(options.format)):
                     if problem:
-                        self._hold(Examined.of(member).refuse(Status.REJECTED, problem))
+                        self._hold(refused_member(member, problem))
                     else:
                         yield member
             except FormatError as error:  # the members before the damage are still loaded
                 problems.append(error)
 
-        self.take(readable(), expected=content.size // 2**16)
+        self.take(readable(), expected=source.content.size // 2**16)
         check_unchanged(archive)
         if problems:
             raise problems[0]
@@ -195,7 +208,9 @@ def _attempt(
         if connection is not None and not options.read.code_table:
             outdated = outdated_paths(connection) if options.reprocess else set()
             current = [candidate for candidate in candidates if candidate.path not in outdated]
-            unread, known = split_off_seen(connection, current, options.stamp, keep_removed=options.keep_removed)
+            unread, known = split_off_seen(
+                connection, current, options.stamp, keep_removed=options.keep_removed, retry_rejected=options.reprocess
+            )
             unread += [candidate for candidate in candidates if candidate.path in outdated]
             for outcome in known:
                 outcomes.setdefault(outcome.path, outcome)
@@ -255,10 +270,10 @@ def find_candidates(
     """`discover`, with an ingestion's options. Under `reprocess`, no paths means all that older readers loaded."""
     if not paths and options.reprocess:
         with reading(database) as connection:
-            paths = sorted(outdated_paths(connection))
+            paths = sorted(map(disk_path, outdated_paths(connection)))
     elif not paths:
         raise UsageError("name at least one file or folder")
-    elif not any(os.path.lexists(Path(path).expanduser()) for path in paths):
+    elif not any(is_there(str(Path(path).expanduser())) for path in paths):
         raise IonodbError(f"no such file or folder: {', '.join(map(str, paths))}")
     return discover(
         paths, patterns=options.patterns, settle_seconds=options.settle_seconds, excluded=database.own_files()

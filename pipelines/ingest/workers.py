@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 from ..formats.contract import ReadOptions
 from ..sources.discover import Candidate
+from ..sources.expansion import IN_MEMORY_BYTES
 from ..sources.outcomes import Status
-from ..sources.unpack import IN_MEMORY_BYTES
 from .examine import Examined, examine
 
 T = TypeVar("T")
@@ -105,9 +105,8 @@ class Workers:
                 return self._submit([candidate]).result()[0]
             except BrokenProcessPool:
                 self.close()
-        crashed = Examined.of(candidate).refuse(Status.REJECTED, "the process that read it crashed or was killed")
-        crashed.lasting = False
-        return crashed
+        crash = "the process that read it crashed or was killed"
+        return Examined.of(candidate).refuse(Status.REJECTED, crash, lasting=False)
 
     def _results(self, task: list[Candidate], future: Future[list[Examined | None]] | None) -> list[Examined | None]:
         if future is None:

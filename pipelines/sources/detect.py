@@ -7,6 +7,8 @@ from ...parsers.core.content import Content
 from ...parsers.core.errors import FormatError, NotData, unexpected
 from ..formats.contract import Format
 from ..formats.registry import readers
+from .expansion import Screen
+from .streams import compression_kind
 from .unpack import archive_kind
 
 _NOT_DATA_MAGIC = {
@@ -69,6 +71,24 @@ def _unknown(content: Content) -> Exception:
         return NotData("text, but not a format that ionodb reads")
     start = f"text that begins {content.head[:40].decode('latin-1')!r}" if is_text else content.head[:12].hex(" ")
     return unexpected("byte 0", "a format that ionodb reads", f"{start}. If it is one, --format shows where it fails")
+
+
+def _refuse_by_beginning(beginning: Content) -> None:
+    if compression_kind(beginning.head) or is_archive(beginning):
+        return
+    _refuse_common_mistakes(beginning)
+    for reader in readers().values():
+        try:
+            if reader.detect(beginning):
+                return
+        except Exception:  # only the whole content can tell what the reader has against it
+            return
+    raise _unknown(beginning)
+
+
+def screen_for(forced: str | None) -> Screen | None:
+    """What refuses large content that no reader knows, before the rest is unpacked."""
+    return None if forced else _refuse_by_beginning
 
 
 def detect(content: Content, forced: str | None = None) -> tuple[Format, str]:

@@ -11,8 +11,9 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import IO
 
-from ...models.columns import storable_text
+from .expansion import Budget
 from .outcomes import Outcome, Status
+from .paths import names_in, status_of, stored_path
 
 # Downloads under way, and rsync's .name.Ab12Cd
 _PARTIAL = re.compile(r"(\.(part|partial|filepart|crdownload|tmp)|^\.[^_].*\.[A-Za-z0-9]{6})$")
@@ -33,6 +34,8 @@ class Candidate:
     data: bytes | IO[bytes] | None = None
     """A member's bytes."""
     depth: int = 0
+    budget: Budget | None = None
+    """For a member, that of the file on disk."""
 
     @property
     def name(self) -> str:
@@ -50,8 +53,14 @@ def unreadable(error: OSError) -> str:
         errno.ELOOP: "a loop of symbolic links",
         errno.EACCES: "cannot be read: permission denied",
         errno.ENOSPC: "cannot be unpacked: the disk with the temporary folder (TMPDIR) is full",
+        errno.EDQUOT: "cannot be unpacked: the quota in the temporary folder (TMPDIR) is used up",
+        errno.EFBIG: "cannot be unpacked: the temporary folder (TMPDIR) takes no file so large",
     }
     return causes.get(error.errno or 0, f"cannot be read: {error.strerror or error}")
+
+
+_Folders = frozenset[tuple[int, int]]
+_Place = tuple[str, _Folders]
 
 
 @dataclass
@@ -60,10 +69,16 @@ class _Walk:
     settled_before: float
     excluded: Collection[str]
 
-    def visit(self, path: str, named: bool, parents: frozenset[tuple[int, int]]) -> Iterator[Candidate | Outcome]:
-        name, shown = path.rpartition("/")[2], storable_text(path)
+    def below(self, top: str) -> Iterator[Candidate | Outcome]:
+        waiting: list[_Place] = [(top, frozenset())]  # not by recursion, which deep folders would exhaust
+        while waiting:
+            path, parents = waiting.pop()
+            yield from self._visit(path, parents, waiting)
+
+    def _visit(self, path: str, parents: _Folders, waiting: list[_Place]) -> Iterator[Candidate | Outcome]:
+        name, shown, named = path.rpartition("/")[2], stored_path(path), not parents
         try:
-            status = os.stat(path)  # noqa: PTH116 - pathlib would double the time of a scan
+            status = status_of(path)
             if stat.S_ISDIR(status.st_mode):
                 identity = (status.st_dev, status.st_ino)
                 if identity in parents:
@@ -71,8 +86,8 @@ class _Walk:
                 elif name.startswith(".") and not named:
                     yield Outcome(shown, Status.SKIPPED, "a hidden folder")
                 else:
-                    for child in sorted(os.listdir(path)):  # noqa: PTH208
-                        yield from self.visit(f"{path.rstrip('/')}/{child}", False, parents | {identity})
+                    folder, parents = path.rstrip("/"), parents | {identity}
+                    waiting += ((f"{folder}/{child}", parents) for child in sorted(names_in(path), reverse=True))
                 return
         except OSError as error:
             yield Outcome(shown, Status.REJECTED, unreadable(error))
@@ -93,7 +108,7 @@ class _Walk:
 def canonical(path: str | Path) -> str:
     """One spelling of a path, however it was typed. A link to a file keeps its own name."""
     typed = Path(path).expanduser()
-    if typed.is_dir():
+    if os.path.isdir(typed):  # noqa: PTH112 - pathlib raises for a long path
         return os.path.realpath(typed)
     return str(Path(os.path.realpath(typed.parent)) / typed.name)
 
@@ -109,7 +124,7 @@ def discover(
     walk = _Walk(patterns, time.time() - settle_seconds if settle_seconds else float("inf"), excluded)
     found: dict[str, Candidate | Outcome] = {}
     for path in paths:
-        for entry in walk.visit(canonical(path), True, frozenset()):
+        for entry in walk.below(canonical(path)):
             found.setdefault(entry.path, entry)
     entries = found.values()
     return [e for e in entries if isinstance(e, Candidate)], [e for e in entries if isinstance(e, Outcome)]

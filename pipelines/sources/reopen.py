@@ -1,7 +1,8 @@
 """Going back to the source of a loaded file, wherever its content was last seen."""
 
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import partial
 
 import sqlalchemy as sa
 
@@ -12,6 +13,7 @@ from ...parsers.core.content import Content
 from ...parsers.core.errors import FormatError
 from .detect import is_archive
 from .discover import Candidate, discover, unreadable
+from .paths import disk_path, may_lie_within
 from .unpack import Unpacked, members, unpacked
 
 
@@ -20,19 +22,20 @@ def _within(candidate: Candidate, limits: Limits, wanted: Callable[[str], bool])
         if not is_archive(source.content):
             yield candidate.path, source
             return
-        for member, problem in members(candidate, source.content, limits):
-            if not problem and wanted(member.path):
-                try:
-                    yield from _within(member, limits, wanted)
-                except FormatError:
-                    continue  # one bad member must not hide the others
+        for member, problem in members(candidate, source, limits):
+            if not wanted(member.path) or isinstance(problem, FormatError):
+                continue
+            if problem:
+                raise problem
+            with suppress(FormatError):  # one bad member must not hide the others
+                yield from _within(member, limits, wanted)
 
 
 def contents_on_disk(
     on_disk: str, limits: Limits, wanted: Callable[[str], bool] = lambda _: True
 ) -> Iterator[tuple[str, Unpacked]]:
     """The path and content of a file, or of each wanted member of an archive. Each is open until the next is asked."""
-    candidates, refused = discover([on_disk])
+    candidates, refused = discover([disk_path(on_disk)])
     if refused or len(candidates) != 1:
         raise IonodbError(refused[0].message if refused else "it is a folder now")
     try:
@@ -49,7 +52,7 @@ def open_source(connection: sa.Connection, file_id: int, limits: Limits) -> Iter
     places = connection.execute(seen.where((seen_paths.c.sha256 == sha256) | (seen_paths.c.path == path))).all()
     problems = []
     for place, on_disk in sorted(map(tuple, places), key=lambda row: row[0] != path) or [(path, path)]:
-        with closing(contents_on_disk(on_disk, limits, place.startswith)) as contents:  # type: ignore[type-var]
+        with closing(contents_on_disk(on_disk, limits, partial(may_lie_within, place))) as contents:  # type: ignore[type-var]
             try:
                 found = next((source for _, source in contents if source.sha256() == sha256), None)
                 problem = "its content has changed since it was loaded (its hash differs)"

@@ -1,45 +1,35 @@
 """Taking off compression, and opening archives. Nothing is ever written under a member's own name."""
 
-import bz2
-import gzip
 import hashlib
 import io
 import lzma
 import re
 import tarfile
-import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import IO, Any
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from typing import IO
 
+from ...config.errors import IonodbError
 from ...config.settings.limits import Limits
-from ...models.columns import storable_text
 from ...parsers.core.content import Content
-from ...parsers.core.errors import FormatError, unexpected
+from ...parsers.core.errors import FormatError, reraise_environment_fault, unexpected
 from .discover import Candidate
-
-IN_MEMORY_BYTES = 8 * 2**20
-"""Content up to this size is held in memory, parsed by a worker, and may share a transaction."""
+from .expansion import IN_MEMORY_BYTES, PIECE_BYTES, Budget, Screen, Spool, check_expansion
+from .member import Member
+from .paths import descriptor_of, stored_path
+from .streams import DamagedStream, all_streams, compression_kind
+from .tars import is_tar, tar_members
+from .zips import is_zip, zip_members
 
 COMPRESSION_SUFFIX = re.compile(r"\.(gz|bz2|xz)$", re.IGNORECASE)
-_COMPRESSIONS: dict[str, tuple[re.Pattern[bytes], Callable[[IO[bytes]], Any]]] = {
-    "gzip": (re.compile(rb"\x1f\x8b\x08"), gzip.open),
-    "bzip2": (re.compile(rb"BZh[1-9]"), bz2.open),
-    "xz": (re.compile(rb"\xfd7zXZ\0"), lzma.open),
-}
-_DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-_PIECE = 2**20
-
-
-class TooLargeForMemory(Exception):
-    """A worker met content that the writer must stream."""
-
-
-class _Damaged(FormatError):
-    """A compressed stream broke off. What came before is in the output."""
+# RuntimeError is for encryption, and for what zipfile does not implement.
+_DAMAGE = (
+    *(EOFError, ValueError, OverflowError, IndexError, OSError, RuntimeError),
+    *(zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError),
+)
 
 
 @dataclass(frozen=True)
@@ -47,37 +37,45 @@ class Unpacked:
     content: Content
     damage: str | None = None
     """Under `--salvage`, why the content is only the beginning of what was compressed."""
+    budget: Budget | None = None
 
     def sha256(self) -> str:
         digest, stream = hashlib.sha256(), self.content.rewind()
-        while piece := stream.read(_PIECE):
+        while piece := stream.read(PIECE_BYTES):
             digest.update(piece)
         return digest.hexdigest()
 
 
-def _copy(source: Any, what: str, output: IO[bytes], limits: Limits, small_only: bool = False) -> None:
+def _decompress(stream: IO[bytes], kind: str, output: Spool, budget: Budget, salvage: bool) -> str | None:
+    """Gives the damage, if what comes before it is salvaged."""
+    place = f"{kind} stream"
+    budget.check(place, 0)
     try:
-        while piece := source.read1(_PIECE):
-            output.write(piece)
-            if output.tell() > limits.decompressed_bytes:
-                expected = f"at most {limits.decompressed_bytes:,} bytes (limits.decompressed_bytes)"
-                raise unexpected(what, expected, "more")
-            if small_only and output.tell() > IN_MEMORY_BYTES:
-                raise TooLargeForMemory
-    except (*_DAMAGE, OSError) as error:
-        if isinstance(error, OSError) and error.errno is not None:
+        for piece in all_streams(stream, kind):
+            output.write(piece, stream.tell())
+            if output.is_large:
+                budget.check(place, output.size)
+    except DamagedStream as error:
+        if not error.sound_bytes:
             raise
-        found = "its end: the file is cut short (truncated)" if isinstance(error, EOFError) else f"damage ({error})"
-        raise _Damaged(f"{what}, after {output.tell():,} bytes of content: expected more data, found {found}") from None
-
-
-def _spool() -> IO[bytes]:
-    return tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)
+        if not salvage:
+            raise FormatError(f"{error}. --salvage would keep what comes before") from None
+        output.stream.truncate(error.sound_bytes)
+        return str(error)
+    finally:
+        if output.is_large:  # less is a worker's job, and a worker has only a copy of the budget
+            budget.spent += output.size
+    return None
 
 
 @contextmanager
 def unpacked(
-    candidate: Candidate, limits: Limits, *, salvage: bool = False, small_only: bool = False
+    candidate: Candidate,
+    limits: Limits,
+    *,
+    salvage: bool = False,
+    small_only: bool = False,
+    screen: Screen | None = None,
 ) -> Iterator[Unpacked]:
     """A file's content, with every layer of compression taken off."""
     with ExitStack() as stack:
@@ -85,31 +83,23 @@ def unpacked(
         if isinstance(candidate.data, bytes):
             stream = io.BytesIO(candidate.data)
         elif candidate.data is not None:
-            stream = candidate.data
+            stream = stack.enter_context(candidate.data)
         else:
-            stream = stack.enter_context(open(candidate.disk_path, "rb"))  # noqa: PTH123
+            stream = stack.enter_context(open(candidate.disk_path, "rb", opener=descriptor_of))
             if candidate.size <= IN_MEMORY_BYTES:  # one read, so that the hash and the parser see the same bytes
                 stream = io.BytesIO(stream.read(IN_MEMORY_BYTES + 1))
-        name, damage = candidate.name, None
+        name, damage, budget = candidate.name, None, candidate.budget or Budget(limits, candidate.size)
         for depth in range(candidate.depth, limits.archive_depth + 1):
             stream.seek(0)
-            start = stream.read(8)
-            kind = next((kind for kind, (magic, _) in _COMPRESSIONS.items() if magic.match(start)), None)
-            if kind is None:
+            if (kind := compression_kind(stream.read(8))) is None:
                 break
             if depth == limits.archive_depth:
                 raise _too_deep(limits)
-            stream.seek(0)
-            output = io.BytesIO() if small_only else stack.enter_context(_spool())
-            try:
-                _copy(_COMPRESSIONS[kind][1](stream), f"{kind} stream", output, limits, small_only)
-            except _Damaged as error:
-                # After a failed checksum nothing can be trusted; before a cut, all can.
-                if not (salvage and output.tell() and "cut short" in str(error)):
-                    raise
-                damage = str(error)
-            stream, name = output, COMPRESSION_SUFFIX.sub("", name)
-        yield Unpacked(Content(name, stream, stream.seek(0, io.SEEK_END)), damage)
+            name = COMPRESSION_SUFFIX.sub("", name)
+            output = stack.enter_context(closing(Spool(name, f"{kind} stream", limits, screen, small_only)))
+            damage = _decompress(stream, kind, output, budget, salvage) or damage
+            stream = output.stream
+        yield Unpacked(Content(name, stream, stream.seek(0, io.SEEK_END)), damage, budget)
 
 
 def _too_deep(limits: Limits) -> FormatError:
@@ -117,63 +107,53 @@ def _too_deep(limits: Limits) -> FormatError:
 
 
 def archive_kind(content: Content) -> str | None:
-    if content.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "zip"
-    try:
-        tarfile.TarInfo.frombuf(content.head[:512], "utf-8", "surrogateescape")
-    except tarfile.HeaderError:
-        return None
-    return "tar"
+    return "zip" if is_zip(content.head) else "tar" if is_tar(content.head) else None
 
 
-_Member = tuple[str, int, Callable[[], Any]]
+def _extract(member: Member, place: str, output: Spool) -> bytes | IO[bytes]:
+    with ExitStack() as on_failure:
+        on_failure.callback(output.close)
+        try:
+            for piece in member.pieces():
+                output.write(piece, member.packed)
+        except _DAMAGE as error:
+            reraise_environment_fault(error)
+            found = "its end: it is cut short" if isinstance(error, EOFError) else f"damage ({error})"
+            raise unexpected(f"{place}, after {output.size:,} bytes of content", "more data", found) from None
+        on_failure.pop_all()
+    return output.stream.getvalue() if isinstance(output.stream, io.BytesIO) else output.stream
 
 
-def _tar_members(content: Content) -> Iterator[_Member]:
-    with tarfile.open(fileobj=content.rewind(), mode="r:") as archive:
-        while member := archive.next():
-            archive.members.clear()  # type: ignore[attr-defined]  # or it keeps every member's header
-            if member.isfile():
-                if member.offset_data + member.size > content.size and not member.issparse():
-                    raise unexpected(f"member {member.name}", f"{member.size:,} bytes", "the archive cut short")
-                yield member.name, member.size, lambda member=member: archive.extractfile(member)  # type: ignore[misc]
-        content.stream.seek(archive.offset)
-        if content.stream.read(512) != bytes(512):  # tarfile takes a cut or damaged header for the end
-            found = "the archive cut short or damaged"
-            raise unexpected(f"byte {archive.offset:,}", "a member's header or the end mark", found)
-
-
-def _zip_members(content: Content) -> Iterator[_Member]:
-    with zipfile.ZipFile(content.rewind()) as archive:
-        for member in archive.infolist():
-            if not member.is_dir() and (member.external_attr >> 16) & 0o170000 != 0o120000:  # not a link
-                yield member.filename, member.file_size, lambda member=member: archive.open(member)  # type: ignore[misc]
-
-
-def members(archive: Candidate, content: Content, limits: Limits) -> Iterator[tuple[Candidate, str | None]]:
-    """Each file in an archive, with the reason if it cannot be unpacked. Raises FormatError if the archive is bad."""
+def members(
+    archive: Candidate, source: Unpacked, limits: Limits, screen: Screen | None = None
+) -> Iterator[tuple[Candidate, Exception | None]]:
+    """Each file in an archive, with the error if it cannot be unpacked. Raises FormatError if the archive is bad."""
     if archive.depth >= limits.archive_depth:
         raise _too_deep(limits)
-    kind = archive_kind(content)
-    total = 0
+    kind, budget, total = archive_kind(source.content), source.budget, 0
+    assert budget
     try:
-        for count, (name, size, opener) in enumerate(_zip_members(content) if kind == "zip" else _tar_members(content)):
-            total += size
+        for count, member in enumerate((zip_members if kind == "zip" else tar_members)(source.content)):
+            total += member.size
             if count >= limits.archive_members:
                 expected = f"at most {limits.archive_members:,} members (limits.archive_members)"
-                raise unexpected(f"member {name}", expected, "more")
+                raise unexpected(f"member {member.name}", expected, "more")
             if total > limits.decompressed_bytes:
                 expected = f"at most {limits.decompressed_bytes:,} bytes in all (limits.decompressed_bytes)"
-                raise unexpected(f"member {name}", expected, f"{total:,} declared")
-            data: bytes | IO[bytes] = b""
-            problem = None
-            output = io.BytesIO() if size <= IN_MEMORY_BYTES else _spool()
+                raise unexpected(f"member {member.name}", expected, f"{total:,} declared")
+            path = stored_path(f"{archive.path}!{member.name.removeprefix('./')}")
+            found = replace(archive, path=path, size=member.size, named=False, data=b"", depth=archive.depth + 1)
+            place, output = f"{kind} member", Spool(found.name, f"{kind} member", limits, screen)
+            problem: Exception | None = None
             try:
-                _copy(opener(), f"{kind} member", output, limits)
-                data = output.getvalue() if isinstance(output, io.BytesIO) else output
-            except (FormatError, RuntimeError, NotImplementedError, *_DAMAGE) as error:  # damaged, or encrypted
-                problem = str(error)
-            path = f"{archive.path}!{storable_text(name.removeprefix('./'))}"
-            yield Candidate(path, archive.disk_path, archive.signature, size, False, data, archive.depth + 1), problem
-    except (*_DAMAGE, ValueError, NotImplementedError, OverflowError) as error:
+                check_expansion(place, member.size, member.packed, limits)
+                budget.check(place, member.size)
+                found = replace(found, data=_extract(member, place, output), budget=budget)
+            except (IonodbError, OSError, MemoryError) as error:
+                problem = error
+            budget.spent += output.size
+            budget.check(f"member {member.name}", 0)
+            yield found, problem
+    except _DAMAGE as error:
+        reraise_environment_fault(error)
         raise unexpected(f"{kind} archive", "a whole archive", f"one that is cut short or damaged ({error})") from None
