@@ -15,6 +15,7 @@ from ...models.engines import lock_writers
 from ...models.reading import in_pieces
 from ...models.tables.core import files, seen_paths
 from ..sources.discover import canonical
+from ..sources.paths import disk_path, is_there
 from .ledger import close_rejections
 
 
@@ -60,7 +61,9 @@ def close_deleted_rejections(connection: sa.Connection, scanned: Sequence[str | 
         return changed and (lay_in_it or any(map(folder.is_relative_to, roots))) and not looks_unmounted(folder)
 
     standing = sa.select(files.c.id, files.c.path, files.c.ingested_at).where(files.c.status == "rejected")
-    deleted = [row for row in connection.execute(standing).all() if is_deleted(row.path, row.ingested_at)]
+    standing = standing.add_columns(seen_paths.c.on_disk).outerjoin(seen_paths, seen_paths.c.path == files.c.path)
+    missing = [row for row in connection.execute(standing) if not is_there(disk_path(row.on_disk or row.path))]
+    deleted = [row for row in missing if is_deleted(row.path, row.ingested_at)]
     if deleted:
         lock_writers(connection)
     for piece in in_pieces(deleted):

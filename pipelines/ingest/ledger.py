@@ -17,6 +17,7 @@ from ..store.layouts import store_layouts
 from .examine import Examined
 from .replacements import retire_replaced
 from .retire import retire
+from .seen_before import UNSETTLED
 
 FileRow = sa.Row[Any]
 
@@ -89,10 +90,11 @@ def remember(connection: sa.Connection, entries: Sequence[Examined], stamp: str,
     for paths in in_pieces([entry.path for entry in entries]):
         connection.execute(seen_paths.delete().where(seen_paths.c.path.in_(paths)))
     rows = [
-        {"path": entry.path, "on_disk": entry.disk_path, "signature": entry.signature, "sha256": entry.sha256}
+        {"path": entry.path, "on_disk": entry.disk_path, "sha256": entry.sha256}
+        | {"signature": entry.signature if entry.lasting else UNSETTLED}
         | {"outcome": outcome or entry.status.value, "stamp": stamp}
         for entry in entries
-        if entry.lasting
+        if entry.recorded
     ]
     insert_rows(connection, seen_paths, rows)
 

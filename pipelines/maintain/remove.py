@@ -25,6 +25,7 @@ from ..ingest.ledger import close_rejections, current_files
 from ..ingest.retire import data_tables, of_file, retire
 from ..selection.selected import EmptySelection, Selected, Selection, find_experiments, find_sources
 from ..sources.discover import canonical
+from ..sources.paths import stored_path
 from ..store.database import reading, writing
 from ..store.experiments import regroup
 
@@ -71,7 +72,7 @@ def _rejected_members(connection: sa.Connection, name: str) -> set[int]:
     typed, on_disk = storable_text(name), seen_paths.c.on_disk
     statement = sa.select(files.c.id, on_disk).join_from(files, seen_paths, seen_paths.c.path == files.c.path)
     members = connection.execute(statement.where(files.c.status == "rejected", files.c.path != on_disk)).all()
-    path = storable_text(canonical(name))
+    path = stored_path(canonical(name))
     return {row.id for row in members if row.on_disk == path or row.on_disk.endswith(f"/{typed}")}
 
 
@@ -80,7 +81,7 @@ def _named_files(connection: sa.Connection, name: str | int, only_rejections: bo
         return [_file_with_id(connection, int(name), only_rejections)]
     listed = [
         *current_files(connection, files.c.name, [storable_text(name)]),
-        *current_files(connection, files.c.path, {storable_text(name), storable_text(canonical(name))}),
+        *current_files(connection, files.c.path, {storable_text(name), stored_path(canonical(name))}),
     ]
     ids = rejected = {row.id for row in listed if row.status == "rejected"} or _rejected_members(connection, name)
     if only_rejections and not rejected:

@@ -30,6 +30,7 @@ from ...parsers.core.records import Integers, RecordBlock
 from ..formats.contract import Format
 from ..formats.registry import readers
 from ..sources.discover import canonical
+from ..sources.paths import stored_path
 from ..store.holdings import describe_holdings
 from ..store.layouts import Layout, read_layouts
 from .fetch import fetch_blocks
@@ -128,7 +129,7 @@ def find_sources(connection: sa.Connection, wanted: Sequence[str]) -> list[int]:
     """The loaded files meant by names and paths: their own, or else those of their archive or of a copy."""
     ids = []
     for typed in wanted:
-        name, path = storable_text(typed), storable_text(canonical(Path(typed)))
+        name, path = storable_text(typed), stored_path(canonical(Path(typed)))
         names = [name + suffix for suffix in ("", ".gz", ".bz2", ".xz")]
         copies = sa.select(seen_paths.c.sha256)
         ending = f"/{name}"
