@@ -5,11 +5,13 @@ import gzip
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from ionodb.parsers.core.content import Content
+from ionodb.parsers.core.errors import FormatError, NotData
 from ionodb.pipelines.formats.samples import write_day
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.sources.detect import detect
@@ -17,6 +19,8 @@ from tests.pipelines.sources.test_unpack import tar, zipped
 from tests.support.helpers import address, try_load
 from tests.support.mutation import case
 from tests.support.plain_files import content_of, plain_file, write
+
+REAL_FOLDERS = ("cedar", "cedar-flavours", "eiscat-dumps", "guisdap", "madrigal")
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +31,18 @@ def valid_files(tmp_path_factory):
     by_format = {detect(Content.of(data))[1]: data for data in contents}
     by_format |= {"gzip": gzip.compress(plain_file(900), mtime=0), "bzip2": bz2.compress(plain_file(900))}
     return [write(folder / f"{name}.dat", data) for name, data in sorted(by_format.items())]
+
+
+@pytest.fixture(scope="module")
+def real_files(real_data, tmp_path_factory):
+    """The smallest real file of each format, unpacked, and all of EISCAT's HDF5 files."""
+    folder, smallest = tmp_path_factory.mktemp("real"), {}
+    paths = [path for name in REAL_FOLDERS for path in (real_data / name).rglob("*") if path.is_file()]
+    for data in sorted(map(content_of, paths), key=len):
+        with suppress(FormatError, NotData):
+            smallest.setdefault(detect(Content.of(data))[1], data)
+    files = [write(folder / f"{name}.dat", data) for name, data in sorted(smallest.items())]
+    return files + sorted((real_data / "eiscat-hdf5").iterdir())
 
 
 def try_cases(first, count, database, files):
@@ -48,6 +64,19 @@ def test_a_hundred_thousand_mutations(valid_files, new_database):
         reports = list(pool.map(lambda n: try_cases(n * 10_000, 10_000, databases[n], valid_files), range(10)))
     print("\n" + "".join(reports))
     assert len(reports) == 10
+
+
+def test_some_mutations_of_real_files(real_files, sqlite_db):
+    assert try_cases(0, 100, sqlite_db, real_files).startswith("100 cases")
+
+
+@pytest.mark.soak
+def test_twenty_thousand_mutations_of_real_files(real_files, new_database):
+    databases = [new_database("sqlite") for _ in range(10)]
+    with ThreadPoolExecutor(2) as pool:
+        reports = list(pool.map(lambda n: try_cases(n * 2000, 2000, databases[n], real_files), range(10)))
+    print("\n" + "".join(reports))
+    assert all(report.startswith("2000 cases") for report in reports)
 
 
 def test_mutated_archives(sqlite_db, tmp_path):
