@@ -60,6 +60,12 @@ class Where(TypedDict, total=False):
     """Mnemonics or codes, stored or derived. Errors come with their parameters."""
     filter: str | Iterable[str] | None
     """Ranges such as `gdalt=200:400`."""
+    preferred: bool
+    """Of records that several files hold, only the preferred version."""
+    clean: bool
+    """Only preferred records, and only the values that the clean views would show."""
+    by_sample: bool
+    """`start` and `end` apply to each sample's own time."""
 
 
 def _warn(found: Iterable[Warning]) -> None:
@@ -100,6 +106,9 @@ def _selection(where: Where) -> Selection:
         _time(where.get("end")),
         _texts("parameters", where.get("parameters"), commas=True),
         _texts("filter", where.get("filter")),
+        bool(where.get("preferred")),
+        bool(where.get("clean")),
+        bool(where.get("by_sample")),
     )
 
 

@@ -59,6 +59,13 @@ Filters = Annotated[
 ]
 
 
+Preferred = Annotated[
+    bool, typer.Option("--preferred", help="Of records that several files hold, only the preferred version.")
+]
+Clean = Annotated[bool, typer.Option("--clean", help="Only preferred records, and only values that can be trusted.")]
+BySample = Annotated[bool, typer.Option("--by-sample", help="Apply --start and --end to each sample's own time.")]
+
+
 def locate(db: str | None, config: Path | None) -> tuple["Database", "Settings"]:
     from ..config.settings import load_settings
     from ..models.engines import Database
@@ -92,6 +99,9 @@ def _selection(
     end: End = None,
     parameters: Parameters = None,
     filters: Filters = None,
+    preferred: Preferred = False,
+    clean: Clean = False,
+    by_sample: BySample = False,
 ) -> "Selection":
     from ..pipelines.selection.dates import parse_time
     from ..pipelines.selection.selected import Selection
@@ -109,6 +119,9 @@ def _selection(
         None if end is None else parse_time(end),
         listed(parameters),
         tuple(filters or ()),
+        preferred,
+        clean,
+        by_sample,
     )
 
 

@@ -22,7 +22,7 @@ def refresh(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List the files, and change nothing.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Rebuild `plasma` and `neutrals` after values were corrected by UPDATE."""
+    """Rebuild `plasma` and the other derived tables after values were corrected by UPDATE."""
     from ..pipelines.maintain.refresh import refresh as rebuild
 
     database, _ = locate(db, config)
@@ -37,5 +37,9 @@ def refresh(
     elif dry_run:
         print(f"Would refresh {counted(len(report.files), 'file')}.")
     else:
-        rows = ", ".join(f"{counted(count, 'row')} of {name}" for name, count in report.rows.items())
+        rows = ", ".join(
+            f"{counted(count, 'row')} of {name}"
+            for name, count in report.rows.items()
+            if count or name in ("plasma", "neutrals")
+        )
         print(f"Refreshed {counted(len(report.files), 'file')} ({rows}).")

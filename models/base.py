@@ -32,8 +32,15 @@ class UtcTime(sa.TypeDecorator[datetime]):
         return datetime.fromisoformat(value) if isinstance(value, str) else value
 
 
+class QualityName(sa.TypeDecorator[str]):
+    """One of QUALITIES. In arrays it is its place among them, since numbers are far quicker to handle than text."""
+
+    impl = sa.Text
+    cache_ok = True
+
+
 def column(name: str, kind: Any, description: str, unit: str = "", *, key: bool = False) -> sa.Column[Any]:
-    """A column. Kinds: SmallInteger, Integer, BigInteger, Double, Boolean, Text, LargeBinary, UtcTime."""
+    """Kinds: SmallInteger, Integer, BigInteger, Double, Boolean, Text, LargeBinary, UtcTime, QualityName."""
     return sa.Column(name, kind, primary_key=key, autoincrement=False, doc=description, info={"unit": unit})
 
 

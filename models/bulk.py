@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from .base import UtcTime
+from .base import QUALITIES, QualityName, UtcTime
 from .columns import Columns, check_whole_numbers, from_rows, nulls, number_type, row_count
 
 _SQLITE_PARAMETERS = 3000  # a statement; longer ones are no faster
@@ -49,8 +49,15 @@ def _time_texts(times: NDArray[np.datetime64]) -> NDArray[Any]:
     return np.repeat(cells, np.diff(np.flatnonzero(changes), append=len(times)))
 
 
-def _sqlite_cells(array: NDArray[Any]) -> list[Any]:
-    if array.dtype.kind == "M":
+def _quality_index(array: NDArray[Any]) -> NDArray[np.intp]:
+    """Into QUALITIES, and one past its end for NULL."""
+    return np.asarray(np.fmin(array, len(QUALITIES)), np.intp)
+
+
+def _sqlite_cells(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> list[Any]:
+    if isinstance(kind, QualityName):
+        array = np.array([*QUALITIES, None], object)[_quality_index(array)]
+    elif array.dtype.kind == "M":
         array = _time_texts(array)
     return array.tolist()  # type: ignore[no-any-return]  # SQLite stores NaN as NULL
 
@@ -61,8 +68,8 @@ def _insert_sqlite(driver: Any, table: sa.Table, target: str, columns: Columns) 
     marks = f"({','.join('?' * width)})"
     for part in _slices(columns, per_statement * (_SLICE_CELLS // _SQLITE_PARAMETERS)):
         cells: list[Any] = [None] * (row_count(part) * width)
-        for place, array in enumerate(part.values()):
-            cells[place::width] = _sqlite_cells(array)
+        for place, (name, array) in enumerate(part.items()):
+            cells[place::width] = _sqlite_cells(table.c[name].type, array)
         done = 0
         for n_rows in (per_statement, 1):
             step = n_rows * width
@@ -89,6 +96,9 @@ def _copy_field(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> tuple[ND
     lengths = None
     if isinstance(kind, UtcTime):
         cells = (array - _POSTGRES_EPOCH).astype(">i8")
+    elif isinstance(kind, QualityName):
+        names, index = np.array([*QUALITIES, ""], "S"), _quality_index(array)
+        cells, lengths = names[index].view(f"V{names.itemsize}"), np.strings.str_len(names)[index]
     elif number := number_type(kind):
         cells = (array if missing is None else np.where(missing, 0, array)).astype(f">{number}")
     else:
@@ -138,6 +148,11 @@ def _arrow_array(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> Any:
 
     missing = nulls(array)
     valid = None if missing is None else pa.py_buffer(np.packbits(~missing, bitorder="little"))
+    if isinstance(kind, QualityName):
+        index = pa.Array.from_buffers(
+            pa.int64(), len(array), [valid, pa.py_buffer(_quality_index(array) % len(QUALITIES))]
+        )
+        return pa.DictionaryArray.from_arrays(index, _arrow_array(sa.Text(), np.array(QUALITIES)))
     number = "i8" if isinstance(kind, UtcTime) else number_type(kind)
     if number is None:
         data, lengths = _encoded(array)

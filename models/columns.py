@@ -12,7 +12,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from .base import UtcTime
+from .base import QUALITIES, QualityName, UtcTime
 
 Columns = dict[str, NDArray[Any]]
 _NULL_MARK = -(2**52) - 1
@@ -55,9 +55,16 @@ def _objects(values: Sequence[Any]) -> NDArray[Any]:
     return array
 
 
+def quality_numbers(names: Sequence[str | None]) -> NDArray[Any]:
+    cells = _objects(names)
+    return np.select([cells == name for name in QUALITIES], np.arange(len(QUALITIES), dtype=np.float64), np.nan)
+
+
 def _as_column(kind: sa.types.TypeEngine[Any], values: Any) -> NDArray[Any]:
     if isinstance(kind, UtcTime):
         return np.asarray(values, "datetime64[us]")
+    if isinstance(kind, QualityName):
+        return values if isinstance(values, np.ndarray) and values.dtype.kind in "if" else quality_numbers(values)
     if isinstance(kind, sa.LargeBinary):
         return _objects(values)
     if isinstance(kind, sa.Text):
@@ -178,7 +185,7 @@ def digest(table: sa.Table, columns: Columns) -> int:
         elif array.dtype.kind == "M":
             cells = array.astype(np.int64)
         else:  # a column of whole numbers comes as floats in a piece that has a NULL
-            whole = isinstance(table.c[name].type, sa.Integer | sa.Boolean)
+            whole = isinstance(table.c[name].type, sa.Integer | sa.Boolean | QualityName)
             cells = np.where(array == array, array + 0, _NULL_MARK)
             cells = cells.astype(np.int64) if whole else cells.view(np.int64)
         rows = (rows ^ cells.view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)

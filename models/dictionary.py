@@ -1,15 +1,22 @@
 """The data dictionary, made from the models: `make docs`."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import sqlalchemy as sa
 
-from .base import DESCRIPTIONS, UtcTime
+from .base import DESCRIPTIONS, QualityName, UtcTime
 from .schema import PACKINGS, TABLES, metadata, views
 
 # The tables that are meant for queries, as all views are. The rest lie behind them.
 _QUERIED_TABLES = ("files", "experiments", "instruments", "parameters", "header_cards", "plasma", "neutrals")
-_KINDS = ((UtcTime, "time"), (sa.Boolean, "boolean"), (sa.Integer, "integer"), (sa.Double, "double"), (sa.Text, "text"))
+_KINDS: tuple[tuple[Any, str], ...] = (
+    (UtcTime, "time"),
+    (sa.Boolean, "boolean"),
+    (sa.Integer, "integer"),
+    (sa.Double, "double"),
+    (sa.Text | QualityName, "text"),
+)
 
 _INTRODUCTION = """\
 # Data dictionary

@@ -21,6 +21,8 @@ class _Union(View):
 
 def _branch(source: str, row_no: str, match: str, value: str, error: str, quality: str, text: str, where: str) -> str:
     names = " ".join(f"WHEN {number} THEN '{name}'" for number, name in enumerate(QUALITIES))
+    flagged = f"CASE COALESCE((g.marks >> c.mark_bit) & 3, 0) {names} END"
+    names = names.replace("'ok'", flagged)  # a flag lowers only what is stored as ok
     return (
         "SELECT r.file_id, r.record_id, r.record_no, r.kinst, r.kindat, r.start_time, r.end_time, "
         f"CAST({row_no} AS INTEGER) AS row_no, c.code, p.mnemonic, p.unit, {_DOUBLE.format(value)} AS value, "
@@ -30,7 +32,8 @@ def _branch(source: str, row_no: str, match: str, value: str, error: str, qualit
         "JOIN segments s ON s.file_id = r.file_id AND s.segment_no = r.segment_no "
         f"JOIN layout_columns c ON c.layout_id = r.layout_id "
         f"JOIN parameters p ON p.code_table = c.code_table AND p.code = c.code "
-        f"JOIN {source} w ON w.record_id = r.record_id AND {match} {where}"
+        f"JOIN {source} w ON w.record_id = r.record_id AND {match} "
+        f"LEFT JOIN flagged_rows g ON g.record_id = r.record_id AND g.part = c.part AND g.row_no = {row_no} {where}"
     )
 
 
@@ -63,7 +66,11 @@ def measurements_view(engine: str, wide_sources: Sequence[WideSource]) -> View:
         *shown("w", core.record_values, "row_no", "code"),
         *shown("p", core.parameters, "mnemonic", "unit"),
         *shown("w", core.record_values, "value", "error"),
-        ViewColumn("quality", "", "`ok`, `assumed` (taken from a model) or `bad` (known to be wrong)"),
+        ViewColumn(
+            "quality",
+            "",
+            "`ok`, `assumed` (taken from a model) or `bad` (known to be wrong), by its own mark or by a flag",
+        ),
         *shown("p", core.parameters, "code_table"),
         ViewColumn("text", "", "The value, where it is a string"),
         # SQLite cannot move a join's condition into a union that is being summed up, but it can move these.

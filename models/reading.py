@@ -7,8 +7,8 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from .base import UtcTime
-from .columns import Columns
+from .base import QualityName, UtcTime
+from .columns import Columns, quality_numbers
 
 T = TypeVar("T")
 
@@ -51,6 +51,8 @@ def _as_arrays(statement: sa.Select[Any], rows: Sequence[Any]) -> Columns:
     for (name, kind), cells in zip(kinds.items(), zip(*rows, strict=True) if rows else [()] * len(kinds), strict=True):
         if isinstance(kind, UtcTime):
             found[name] = np.array(cells, "datetime64[us]")
+        elif isinstance(kind, QualityName):
+            found[name] = quality_numbers(cells)
         elif isinstance(kind, sa.Text | sa.String | sa.LargeBinary):
             found[name] = np.fromiter(cells, object, len(cells))
         else:

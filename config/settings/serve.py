@@ -26,6 +26,9 @@ class StandingExport:
     parameters: tuple[int | str, ...] = ()
     filters: tuple[str, ...] = ()
     headers: bool = True
+    preferred: bool = False
+    clean: bool = False
+    by_sample: bool = False
 
 
 def _check_cron(cron: str) -> None:

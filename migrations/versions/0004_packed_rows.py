@@ -1,4 +1,7 @@
-"""Keep values in slots on SQLite and PostgreSQL, and samples in runs on SQLite."""
+"""Keep values in slots and samples in runs, and give each quantity its own quality.
+
+The derived tables are left empty: `db upgrade` computes them from the stored values, in the same transaction.
+"""
 
 from itertools import groupby
 from typing import Any
@@ -8,7 +11,7 @@ from alembic import op
 
 from ionodb.models.base import UtcTime
 from ionodb.models.packing.values import places
-from ionodb.models.schema import metadata
+from ionodb.models.tables.core import record_values
 from ionodb.models.transfer import insert_stored, read_window, record_windows
 
 revision = "0004"
@@ -18,6 +21,20 @@ _QUANTITIES = {
     "plasma": ("ne", "ne_uncorrected", "ti", "te", "vlos"),
     "neutrals": ("wind_east", "wind_north", "wind_up", "tn"),
 }
+
+
+_OWN_QUALITIES = {"plasma": ("ne", "ti", "te", "vlos"), "neutrals": ("wind", "tn")}
+_DRIFTS = ("v_east", "v_north", "v_up", "v_perp_east", "v_perp_north", "v_antiparallel")
+_SHARED = {"file_id": sa.Integer, "kinst": sa.Integer, "kindat": sa.Integer, "satellite": sa.Text, "time": UtcTime}
+
+
+def _measured(quantities: tuple[str, ...]) -> dict[str, Any]:
+    names = [quantity + suffix for quantity in quantities for suffix in ("", "_error")]
+    return dict.fromkeys(("latitude", "longitude", "altitude_km", *names), sa.Double)
+
+
+def _added(name: str, quality: Any) -> dict[str, Any]:
+    return {f"{quantity}_quality": quality for quantity in _OWN_QUALITIES[name]} | {"untrusted": sa.SmallInteger}
 
 
 def _create(name: str, key: dict[str, Any], rest: dict[str, Any], *, with_rowid: bool = False) -> None:
@@ -59,37 +76,50 @@ def _records_by_row_id() -> None:
 
 def _value_tables() -> None:
     key = {"record_id": sa.BigInteger, "part": sa.SmallInteger, "row_no": sa.Integer}
-    _create("value_rows", {**key}, {"marks": sa.BigInteger, **{f"v{slot}": sa.Double for slot in range(40)}})
+    _create("value_rows", key, {"marks": sa.BigInteger, **{f"v{slot}": sa.Double for slot in range(40)}})
     key = {"record_id": sa.BigInteger, "row_no": sa.Integer, "code": sa.Integer}
-    _create("loose_values", {**key}, {"value": sa.Double, "error": sa.Double, "quality": sa.SmallInteger})
+    _create("loose_values", key, {"value": sa.Double, "error": sa.Double, "quality": sa.SmallInteger})
 
 
-def _sample_tables(name: str) -> None:
+def _sample_tables(connection: sa.Connection, name: str) -> None:
+    if connection.dialect.name != "sqlite":
+        op.execute(f"TRUNCATE {name}")
+        for column, kind in _added(name, sa.Text).items():
+            op.add_column(name, sa.Column(column, kind))
+        return
+    op.drop_table(name)
     key = {"record_id": sa.BigInteger, "run_no": sa.Integer}
-    shared = dict.fromkeys(("file_id", "kinst", "kindat"), sa.Integer)
-    _create(f"{name}_runs", {**key}, {**shared, "satellite": sa.Text, "time": UtcTime})
+    _create(f"{name}_runs", key, _SHARED)
     op.create_index(op.f(f"ix_{name}_runs_time"), f"{name}_runs", ["time"])
-    measured = [quantity + suffix for quantity in _QUANTITIES[name] for suffix in ("", "_error")]
-    numbers = dict.fromkeys(("latitude", "longitude", "altitude_km", *measured), sa.Double)
-    _create(f"{name}_samples", {**key, "row_no": sa.Integer}, {**numbers, "quality": sa.SmallInteger})
+    rest = _measured(_QUANTITIES[name]) | {"quality": sa.SmallInteger} | _added(name, sa.SmallInteger)
+    _create(f"{name}_samples", key | {"row_no": sa.Integer}, rest)
+
+
+def _new_derived_tables() -> None:
+    key = {"record_id": sa.BigInteger, "row_no": sa.Integer}
+    peak = dict.fromkeys(("latitude", "longitude", "nmf2", "hmf2_km"), sa.Double)
+    for name, own in (("ion_drift_entries", _measured(_DRIFTS)), ("peak_entries", {**peak, "origin": sa.Text})):
+        _create(name, key, {**_SHARED, **own, "quality": sa.Text})
+        op.create_index(op.f(f"ix_{name}_time"), name, ["time"])
+    _create(
+        "flagged_rows",
+        {"record_id": sa.BigInteger, "part": sa.SmallInteger, "row_no": sa.Integer},
+        {"marks": sa.BigInteger},
+    )
 
 
 def upgrade() -> None:
     connection = op.get_bind()
     _place_columns(connection)
-    if connection.dialect.name == "duckdb":
-        return
-    packed = ["record_values"]
-    _value_tables()
+    _new_derived_tables()
+    for name in _QUANTITIES:
+        _sample_tables(connection, name)
     if connection.dialect.name == "sqlite":
         _records_by_row_id()
-        for name in _QUANTITIES:
-            _sample_tables(name)
-            packed.append(name)
-    windows = record_windows(connection)
-    for done, window in enumerate(windows, 1):
-        for table in (metadata.tables[name] for name in packed):
-            insert_stored(connection, table, read_window(connection, table, window))
-        connection.info["progress"](done, len(windows))
-    for name in packed:
-        op.drop_table(name)
+    if connection.dialect.name != "duckdb":
+        _value_tables()
+        windows = record_windows(connection)
+        for done, window in enumerate(windows, 1):
+            insert_stored(connection, record_values, read_window(connection, record_values, window))
+            connection.info["progress"](done, len(windows))
+        op.drop_table("record_values")

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import sqlalchemy as sa
 
-from ..base import QUALITIES, column, record_id, row_no, table
+from ..base import QUALITIES, QualityName, column, record_id, row_no, table
 from ..columns import Columns, row_count, take
 from ..tables.quantities import neutrals, plasma
 from .contract import Packing, StoredRows, same
@@ -18,12 +18,8 @@ _NAME_OF = "CASE {} " + " ".join(f"WHEN {number} THEN '{name}'" for number, name
 _NUMBER_OF = "CASE {} " + " ".join(f"WHEN '{name}' THEN {number}" for number, name in enumerate(QUALITIES)) + " END"
 
 
-def _is_quality(name: str) -> bool:
-    return name.endswith("quality")
-
-
 def _stored(shown: sa.Column[object]) -> sa.Column[object]:
-    if _is_quality(shown.name):
+    if isinstance(shown.type, QualityName):
         return column(shown.name, sa.SmallInteger, "0 ok, 1 assumed, 2 known bad")
     return column(shown.name, shown.type, shown.doc or "", shown.info["unit"])
 
@@ -35,13 +31,12 @@ def _pack(runs: sa.Table, samples: sa.Table, _: sa.Connection | None, columns: C
     run_no = np.repeat(columns["row_no"][firsts] + 1, np.diff(firsts, append=row_count(columns)))
     yield runs, take(shared | {"run_no": run_no}, firsts)
     own = {name: array for name, array in columns.items() if name not in _SHARED}
-    for name in filter(_is_quality, columns):
-        own[name] = np.select([own[name] == quality for quality in QUALITIES], range(len(QUALITIES)), np.nan)
     yield samples, own | {"run_no": run_no}
 
 
 def _packing(shown: sa.Table) -> Packing:
     own = [c.name for c in shown.c if c.name not in _SHARED and not c.primary_key]
+    qualities = {c.name for c in shown.c if isinstance(c.type, QualityName)}
     run_no = partial(column, "run_no", sa.Integer, "Tells the runs of a record apart", key=True)
     runs = table(
         f"{shown.name}_runs",
@@ -60,14 +55,14 @@ def _packing(shown: sa.Table) -> Packing:
         *(_stored(shown.c[name]) for name in own),
     )
     cells = {name: f"t.{name}" if name in ("record_id", *_SHARED) else f"s.{name}" for name in shown.c.keys()}  # noqa: SIM118
-    listed = ", ".join(f"{_NAME_OF.format(sql) if _is_quality(name) else sql} AS {name}" for name, sql in cells.items())
+    listed = ", ".join(f"{_NAME_OF.format(sql) if name in qualities else sql} AS {name}" for name, sql in cells.items())
     select = (
         f"SELECT {listed} FROM {runs.name} t JOIN {samples.name} s ON s.record_id = t.record_id AND s.run_no = t.run_no"
     )
 
     # A row that a user writes is a run of its own, with a number below those of the loaded runs.
     own_run = "NEW.record_id, -2 - NEW.row_no"
-    given = ", ".join(_NUMBER_OF.format(f"NEW.{name}") if _is_quality(name) else f"NEW.{name}" for name in own)
+    given = ", ".join(_NUMBER_OF.format(f"NEW.{name}") if name in qualities else f"NEW.{name}" for name in own)
     remove = [f"DELETE FROM {samples.name} WHERE {same('OLD', ('record_id', 'row_no'))}"]
     add = [
         f"SELECT RAISE(ABORT, '{shown.name} has that record and row already') FROM {samples.name} "

@@ -4,10 +4,17 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..base import UtcTime, View, WideSource, column, file_id, record_id, row_no, table
+from ..base import QualityName, UtcTime, View, ViewColumn, WideSource, column, file_id, record_id, row_no, shown, table
+from .core import IS_PREFERRED
+
+SCREENED = {
+    "plasma": ("ne", "ne_uncorrected", "ti", "te", "vlos"),
+    "neutrals": ("wind_east", "wind_north", "wind_up", "tn"),
+}
+"""The quantities that the clean views screen, in the order of their bits in `untrusted`."""
 
 
-def _sample() -> list[sa.Column[Any]]:
+def _sample(*, with_altitude: bool = True) -> list[sa.Column[Any]]:
     return [
         record_id(),
         row_no(),
@@ -18,7 +25,7 @@ def _sample() -> list[sa.Column[Any]]:
         column("time", UtcTime, "The row's own time where the record has one, else the middle of the record"),
         column("latitude", sa.Double, "Geodetic latitude of the sample", "deg"),
         column("longitude", sa.Double, "East longitude of the sample, -180 to 180", "deg"),
-        column("altitude_km", sa.Double, "Altitude of the sample", "km"),
+        *([column("altitude_km", sa.Double, "Altitude of the sample", "km")] if with_altitude else []),
     ]
 
 
@@ -30,7 +37,16 @@ def _measured(name: str, description: str, unit: str) -> list[sa.Column[Any]]:
 
 
 def _quality() -> sa.Column[Any]:
-    return column("quality", sa.Text, "`ok`, `assumed` or `bad`: the worst among the values shown in this row")
+    return column("quality", QualityName, "`ok`, `assumed` or `bad`: the worst among the values shown in this row")
+
+
+def _own_quality(name: str, of: str = "") -> sa.Column[Any]:
+    return column(f"{name}_quality", QualityName, f"The quality of {of or f'`{name}`'} alone; NULL with no value")
+
+
+def _untrusted(name: str) -> sa.Column[Any]:
+    bits = ", ".join(f"{1 << bit} `{quantity}`" for bit, quantity in enumerate(SCREENED[name]))
+    return column("untrusted", sa.SmallInteger, f"What `clean_{name}` leaves out, as the sum of {bits}")
 
 
 plasma = table(
@@ -43,6 +59,8 @@ plasma = table(
     *_measured("te", "Electron temperature", "K"),
     *_measured("vlos", "Ion velocity away from the radar; along the bisector where it is bistatic", "m/s"),
     _quality(),
+    *map(_own_quality, ("ne", "ti", "te", "vlos")),
+    _untrusted("plasma"),
     indexes=[["time"]],
 )
 
@@ -55,8 +73,67 @@ neutrals = table(
     *_measured("wind_up", "Wind upwards", "m/s"),
     *_measured("tn", "Neutral temperature", "K"),
     _quality(),
+    _own_quality("wind", "the wind's components"),
+    _own_quality("tn"),
+    _untrusted("neutrals"),
     indexes=[["time"]],
 )
 
-VIEWS: list[View] = []
+ion_drift_entries = table(
+    "ion_drift_entries",
+    "Ion velocity vectors of all records, preferred or not. Query `ion_drifts`.",
+    *_sample(),
+    *_measured("v_east", "Ion velocity towards geographic east", "m/s"),
+    *_measured("v_north", "Ion velocity towards geographic north", "m/s"),
+    *_measured("v_up", "Ion velocity upwards", "m/s"),
+    *_measured("v_perp_east", "Across the magnetic field, towards magnetic east", "m/s"),
+    *_measured("v_perp_north", "Across the field, in its meridian: upwards and polewards", "m/s"),
+    *_measured("v_antiparallel", "Against the direction of the magnetic field", "m/s"),
+    _quality(),
+    indexes=[["time"]],
+)
+
+peak_entries = table(
+    "peak_entries",
+    "F2 peaks of all records, preferred or not. Query `peaks`.",
+    *_sample(with_altitude=False),
+    column("nmf2", sa.Double, "Electron density at the peak", "m^-3"),
+    column("hmf2_km", sa.Double, "Altitude of the peak", "km"),
+    column("origin", sa.Text, "`given` by the file, or found by ionodb in a clean `profile`"),
+    _quality(),
+    indexes=[["time"]],
+)
+
+flagged_rows = table(
+    "flagged_rows",
+    "The qualities that a file's flags give to its values, for `measurements`. `ionodb refresh` rebuilds it.",
+    record_id(),
+    column("part", sa.SmallInteger, "As in `layout_columns`", key=True),
+    row_no(),
+    column("marks", sa.BigInteger, "Two bits a value, at its `layout_columns.mark_bit`: 1 assumed, 2 bad"),
+)
+
+DERIVED = (plasma, neutrals, ion_drift_entries, peak_entries, flagged_rows)
+"""Computed from the stored values."""
+
+
+def _preferred(name: str, description: str, source: sa.Table) -> View:
+    """With each screened quantity NULL, and its error too, where it is not trusted."""
+    bits = {quantity: 1 << bit for bit, quantity in enumerate(SCREENED.get(source.name, ()))}
+    columns = [
+        ViewColumn(c.name, f"CASE WHEN (s.untrusted & {bit}) = 0 THEN {c.sql} END", c.description, c.unit)
+        if (bit := bits.get(c.name.removesuffix("_error")))
+        else c
+        for c in shown("s", source)
+    ]
+    return View(name, description, columns, f"{source.name} s WHERE {IS_PREFERRED.format('s')}")
+
+
+_CLEAN = "`{}` with each sample once, and each quantity NULL unless it can be trusted. Start here."
+VIEWS = [
+    _preferred("clean_plasma", _CLEAN.format("plasma"), plasma),
+    _preferred("clean_neutrals", _CLEAN.format("neutrals"), neutrals),
+    _preferred("ion_drifts", "Ion velocity vectors of the preferred records. Filter on `quality`.", ion_drift_entries),
+    _preferred("peaks", "The F2 peak of the preferred records, where it is given or can be found.", peak_entries),
+]
 SOURCES: list[WideSource] = []

@@ -30,6 +30,15 @@ class Quantity:
     """OK, ASSUMED or BAD. None means all OK."""
     texts: NDArray[np.object_] | None = None
     """For strings, and for integers that a double cannot hold. None in a cell is missing."""
+    flagged: NDArray[np.int8] | None = None
+    """The quality that other parameters, its flags, give it. Formats that keep marks in the error never write this."""
+
+    @property
+    def judged(self) -> NDArray[np.int8] | None:
+        """Its quality as users are told it: its own mark, and where that is OK, what the flags say."""
+        if self.flagged is None or self.quality is None:
+            return self.quality if self.flagged is None else self.flagged
+        return np.where(self.quality == OK, self.flagged, self.quality)
 
     def take(self, index: NDArray[Any] | slice) -> "Quantity":
         return Quantity(
@@ -38,6 +47,7 @@ class Quantity:
             None if self.errors is None else self.errors[index],
             None if self.quality is None else self.quality[index],
             None if self.texts is None else self.texts[index],
+            None if self.flagged is None else self.flagged[index],
         )
 
 
@@ -62,6 +72,10 @@ class RecordBlock:
     """Each row's number in its stored record, after a filter has dropped some. None means 0, 1, 2..."""
     by_product: bool = False
     """A rawer form of what other records of the file hold, so it gives no samples of its own to `plasma`."""
+    row_times: Times | None = None
+    """Each row's own time, where it was worked out before rows or parameters were dropped."""
+    is_screened: bool = False
+    """Values that fail the rules of the clean views are flagged as bad, and what is derived from it must be too."""
 
     def __len__(self) -> int:
         return len(self.record_id)
@@ -69,6 +83,10 @@ class RecordBlock:
     def count_values(self) -> int:
         """The numbers that are not missing."""
         return sum(int(np.count_nonzero(q.values == q.values)) for q in (*self.scalars, *self.vectors))
+
+    def with_quantities(self, quantities: Sequence[Quantity]) -> "RecordBlock":
+        """In place of its scalars followed by its vectors."""
+        return replace(self, scalars=quantities[: len(self.scalars)], vectors=quantities[len(self.scalars) :])
 
     def row_record(self) -> Integers:
         """For each row, the index of its record in this block."""
@@ -94,6 +112,7 @@ class RecordBlock:
             scalars=[quantity.take(records) for quantity in self.scalars],
             vectors=[quantity.take(kept) for quantity in self.vectors],
             source_rows=self.row_no()[kept],
+            row_times=None if self.row_times is None else self.row_times[kept],
         )
 
 

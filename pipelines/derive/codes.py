@@ -48,8 +48,7 @@ _CODES: Mapping[str, Sequence[int | tuple[int, Sequence[str]]]] = {
     "site_altitude": [(157, _MADRIGAL)],
     "satellite": [(4200, _MADRIGAL)],
     "frequency": [490, 491],
-    "fit_status": [430],
-    "rpa_flag": [(793, ("madrigal3",))],
+    "magnetic_latitude": [227],
     "ne": [510, 512, 520, (511, _SIXTEEN_BIT), *((code, ("madrigal3",)) for code in (518, 521, 517))],
     "ne_uncorrected": [500, (502, ("ncar",)), 505, (501, ("ncar",))],
     "ti": [550, (552, _OLD), (554, _MADRIGAL)],
@@ -63,8 +62,18 @@ _CODES: Mapping[str, Sequence[int | tuple[int, Sequence[str]]]] = {
     "rotation": [1010],
     "declination": [213],
     "tn": [810, 812],
+    "drift_1": [1210, 1211],
+    "drift_2": [1220, 1221],
+    "v_up": [1230, (786, ("madrigal3",))],
+    "v_down": [(790, _MADRIGAL)],
+    "drift_4": [1240, 1241, 1242],
+    "drift_5": [1250, 1251, 1252],
+    "v_antiparallel": [1260],
+    "magnetic_rotation": [1020],
+    "nmf2": [530, 535],
+    "hmf2_km": [540],
 }
-LOGARITHMS = (505, 520)
+LOGARITHMS = (505, 520, 535)
 _LENGTHS = ("altitude", "range")
 _STAND_INS = range(32000, 32768)
 """The codes that a 16-bit export gives to parameters that no 16-bit table has."""

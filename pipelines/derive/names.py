@@ -9,12 +9,12 @@ import numpy as np
 from ...config.codes import CODE_TABLES, Parameter, code_table
 from ...config.translation import translate
 from ...models.base import RECORDS_PER_FILE
-from ...parsers.core.records import Floats, Quantity, RecordBlock, Times
+from ...parsers.core.records import OK, Floats, Quantity, RecordBlock, Times
 from ...parsers.core.unix_time import unix_seconds
 from .codes import LOGARITHMS
 from .physics import NEUTRAL_INPUTS, PLASMA_INPUTS, neutral_quantities, plasma_quantities
 from .positions import POINTING_INPUTS, POSITION_INPUTS, pointing, sample_positions
-from .samples import Estimate, Samples
+from .samples import Estimate, Quality, Samples
 from .times import has_row_times, sample_times
 
 _MODERN = "madrigal3"
@@ -37,6 +37,7 @@ def _steps(times: Times, step: str, within: str) -> Floats:
 
 
 _OF_TIME: Mapping[str, Callable[[Times], Floats]] = {
+    "time": unix_seconds,
     "year": lambda times: times.astype("datetime64[Y]").astype(np.float64) + 1970,
     "month": lambda times: _steps(times, "M", "Y") + 1,
     "day": lambda times: _steps(times, "D", "M") + 1,
@@ -122,6 +123,11 @@ def error_base(name: str) -> str | None:
     return name[1:] if name[:1] == "d" or (name[:1] == "-" and name[1:].isdigit()) else None
 
 
+def _trusted(block: RecordBlock, values: Floats, quality: Quality | None) -> Floats:
+    """In a screened block, a filter does not see what is excluded."""
+    return np.where(quality == OK, values, np.nan) if block.is_screened and quality is not None else values
+
+
 def _stored(block: RecordBlock, name: str, of_error: bool) -> Found | None:
     for is_exact in (True, False):
         for by_row, quantities in ((True, block.vectors), (False, block.scalars)):
@@ -132,15 +138,10 @@ def _stored(block: RecordBlock, name: str, of_error: bool) -> Found | None:
             values = np.full(len(matched[0][0].values), np.nan)
             for quantity, factor in matched:
                 if (part := quantity.errors if of_error else quantity.values) is not None:
-                    values = np.where(np.isnan(values), part * factor, values)
+                    values = np.where(np.isnan(values), _trusted(block, part, quantity.judged) * factor, values)
             code = (meaning(matched[0][0].parameter) or (0,))[0]
             return Found(values, by_row, tuple(q for q, _ in matched), code in _ANGLES and not of_error)
     return None
-
-
-def _samples(block: RecordBlock, *inputs: str) -> Samples:
-    rows = Samples(block, by_row=True)
-    return rows if rows.varies(*inputs) else Samples(block, by_row=False)
 
 
 def _as_quantity(parameter: Parameter, estimate: Estimate) -> Quantity:
@@ -154,14 +155,14 @@ def _as_quantity(parameter: Parameter, estimate: Estimate) -> Quantity:
 def _derived_quantity(block: RecordBlock, parameter: Parameter) -> tuple[Quantity, bool] | None:
     code = parameter.code
     if code in _PLASMA:
-        samples = _samples(block, *PLASMA_INPUTS)
+        samples = Samples.of(block, *PLASMA_INPUTS)
         estimate = plasma_quantities(samples).get(_PLASMA[code])
         return (_as_quantity(parameter, estimate), samples.by_row) if estimate else None
     if code in _PLACES:
-        samples = _samples(block, *POSITION_INPUTS)
+        samples = Samples.of(block, *POSITION_INPUTS)
         values = getattr(sample_positions(samples), _PLACES[code])
     elif code in _POINTING:
-        samples = _samples(block, *POINTING_INPUTS)
+        samples = Samples.of(block, *POINTING_INPUTS)
         values = pointing(samples)[_POINTING[code]]
     else:
         return None
@@ -170,9 +171,13 @@ def _derived_quantity(block: RecordBlock, parameter: Parameter) -> tuple[Quantit
 
 def _derived(block: RecordBlock, name: str, of_error: bool) -> Found | None:
     if name in _WINDS:
-        samples = _samples(block, *NEUTRAL_INPUTS)
+        samples = Samples.of(block, *NEUTRAL_INPUTS)
         wind = neutral_quantities(samples).get(name)
-        return Found(wind.error if of_error else wind.value, samples.by_row) if wind else None
+        return (
+            Found(_trusted(block, wind.error if of_error else wind.value, wind.quality), samples.by_row)
+            if wind
+            else None
+        )
     held = [quantity.parameter for quantity in (*block.scalars, *block.vectors)]
     table = next((parameter.code_table for parameter in held if parameter.code_table in CODE_TABLES), _MODERN)
     stock = _stock(name, table)
@@ -185,7 +190,11 @@ def _derived(block: RecordBlock, name: str, of_error: bool) -> Found | None:
     values = quantity.errors if of_error else quantity.values
     is_free = all(other.code != quantity.parameter.code for other in held)  # a site may use the code for its own ends
     shown = (quantity,) if is_free else ()
-    return None if values is None else Found(values, by_row, shown, quantity.parameter.code in _ANGLES)
+    return (
+        None
+        if values is None
+        else Found(_trusted(block, values, quantity.quality), by_row, shown, quantity.parameter.code in _ANGLES)
+    )
 
 
 def _of_record(block: RecordBlock, name: str) -> Found | None:
@@ -193,7 +202,7 @@ def _of_record(block: RecordBlock, name: str) -> Found | None:
         return Found(_OF_RECORD[name](block), by_row=False)
     if name not in _OF_TIME:
         return None
-    by_row = has_row_times(Samples(block, by_row=True))
+    by_row = block.row_times is not None or has_row_times(Samples(block, by_row=True))
     return Found(_OF_TIME[name](sample_times(Samples(block, by_row))), by_row)
 
 

@@ -4,10 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...parsers.core.records import BAD, Floats, Mask
+from ...parsers.core.records import Floats
+from .limits import results
+from .platforms import DMSP
 from .samples import Estimate, Samples, first_of
 
 PLASMA_INPUTS = ("ne", "ne_uncorrected", "ti", "te", "ratio", "vlos", "bisector")
+DRIFT_INPUTS = ("drift_1", "drift_2", "v_up", "v_down", "drift_4", "drift_5", "v_antiparallel")
 NEUTRAL_INPUTS = ("wind_1", "wind_2", "wind_up", "tn")
 
 _LIGHT_M_S = 299_792_458.0
@@ -16,7 +19,8 @@ _DEBYE = 7.654e5
 _NAMED_FRAMES_BELOW = -327.005
 """Code 1010's words from -32701 down name a frame, not an angle."""
 _LOCAL_MAGNETIC = -327.02
-_RPA_POOR = 3
+_UT_DALLAS = range(10236, 10250)
+"""The kinds of DMSP data whose code 790 is positive down, as it says. In others it seems to be positive up."""
 
 
 def _product(first: Estimate | None, second: Estimate | None) -> Estimate | None:
@@ -32,12 +36,6 @@ def _quotient(top: Estimate | None, bottom: Estimate | None) -> Estimate | None:
     value = top.value / bottom.value
     error = np.hypot(top.error, bottom.error * value) / np.abs(bottom.value)
     return Estimate.of(value, error, np.maximum(top.quality, bottom.quality))
-
-
-def _marked_bad(estimate: Estimate | None, is_bad: Mask) -> Estimate | None:
-    if estimate is None or not is_bad.any():
-        return estimate
-    return replace(estimate, quality=np.where(is_bad & ~np.isnan(estimate.value), BAD, estimate.quality))
 
 
 def corrected_density(raw: Estimate, te: Estimate, ratio: Estimate, frequency_hz: Floats) -> Estimate:
@@ -60,8 +58,6 @@ def corrected_density(raw: Estimate, te: Estimate, ratio: Estimate, frequency_hz
 def plasma_quantities(samples: Samples) -> dict[str, Estimate]:
     """The columns of `plasma` that the layout gives, and `ratio`, which is Te/Ti."""
     ti, te, ratio, ne, raw = map(samples.estimate, ("ti", "te", "ratio", "ne", "ne_uncorrected"))
-    if (rpa_flag := samples.values("rpa_flag")) is not None:
-        ti = _marked_bad(ti, rpa_flag == _RPA_POOR)
     ti, te, ratio = (
         first_of(ti, _quotient(te, ratio)),
         first_of(te, _product(ti, ratio)),
@@ -72,18 +68,16 @@ def plasma_quantities(samples: Samples) -> dict[str, Estimate]:
         ne = first_of(ne, corrected_density(raw, te, ratio, frequency))
     vlos = first_of(samples.estimate("vlos"), samples.estimate("bisector"))
     found = {"ne": ne, "ne_uncorrected": raw, "ti": ti, "te": te, "ratio": ratio, "vlos": vlos}
-    if samples.is_guisdap_fit and (status := samples.values("fit_status")) is not None:
-        found = {name: _marked_bad(estimate, status > 0) for name, estimate in found.items()}
-    return {name: estimate for name, estimate in found.items() if estimate}
+    return results(samples, found)
 
 
-def _rotation(samples: Samples) -> Floats | None:
-    """Degrees by which direction 2 is turned from north towards east (CEDAR format, V.j). NaN where unknown."""
-    angle = samples.values("rotation")
+def _rotation(samples: Samples, name: str) -> Floats | None:
+    """Degrees by which the northward axis is turned towards east (CEDAR format, V.j). NaN where unknown."""
+    angle = samples.values(name)
     if angle is None:
         return None
     known = np.where((angle > _NAMED_FRAMES_BELOW) & (angle <= 360), angle, np.nan)
-    declination = samples.values("declination")
+    declination = samples.values("declination") if name == "rotation" else None
     return known if declination is None else np.where(np.abs(angle - _LOCAL_MAGNETIC) < 1e-3, declination, known)
 
 
@@ -97,15 +91,31 @@ def _combined(first: Estimate, first_share: Floats, second: Estimate, second_sha
     return Estimate.of(values[0] + values[1], np.hypot(*errors), np.maximum(*qualities))
 
 
+def _turned(samples: Samples, first: str, second: str, rotation: str) -> tuple[Estimate | None, Estimate | None]:
+    """Two components of a vector, as those towards east and north."""
+    east, north = samples.estimate(first), samples.estimate(second)
+    angle = _rotation(samples, rotation)
+    if angle is None or not (east or north):
+        return east, north
+    absent = Estimate(np.full(samples.count, np.nan), np.full(samples.count, np.nan), np.zeros(len(angle), np.int8))
+    east, north = east or absent, north or absent
+    # Rounded, so that a right angle gives an exact zero.
+    cos, sin = np.cos(np.radians(angle)).round(15), np.sin(np.radians(angle)).round(15)
+    return _combined(east, cos, north, sin), _combined(east, -sin, north, cos)
+
+
 def neutral_quantities(samples: Samples) -> dict[str, Estimate]:
     """The columns of `neutrals` that the layout gives."""
-    east, north = samples.estimate("wind_1"), samples.estimate("wind_2")
-    angle = _rotation(samples)
-    if angle is not None and (east or north):
-        absent = Estimate(np.full(samples.count, np.nan), np.full(samples.count, np.nan), np.zeros(len(angle), np.int8))
-        first, second = east or absent, north or absent
-        # Rounded, so that a right angle gives an exact zero.
-        cos, sin = np.cos(np.radians(angle)).round(15), np.sin(np.radians(angle)).round(15)
-        east, north = _combined(first, cos, second, sin), _combined(first, -sin, second, cos)
+    east, north = _turned(samples, "wind_1", "wind_2", "rotation")
     found = {"wind_east": east, "wind_north": north, "wind_up": samples.estimate("wind_up")}
-    return {name: estimate for name, estimate in (found | {"tn": samples.estimate("tn")}).items() if estimate}
+    return results(samples, found | {"tn": samples.estimate("tn")})
+
+
+def drift_quantities(samples: Samples) -> dict[str, Estimate]:
+    """The columns of `ion_drifts` that the layout gives."""
+    found = dict(zip(("v_east", "v_north"), _turned(samples, "drift_1", "drift_2", "rotation"), strict=True))
+    found["v_perp_east"], found["v_perp_north"] = _turned(samples, "drift_4", "drift_5", "magnetic_rotation")
+    is_down = samples.block.kinst == DMSP and samples.block.kindat in _UT_DALLAS
+    down = samples.estimate("v_down") if is_down else None
+    found["v_up"] = first_of(samples.estimate("v_up"), down and replace(down, value=0.0 - down.value))
+    return results(samples, found | {"v_antiparallel": samples.estimate("v_antiparallel")})

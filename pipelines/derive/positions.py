@@ -98,11 +98,11 @@ def _from_beam(samples: Samples, altitude: Floats | None, range_km: Floats | Non
     )
 
 
-def _computed(samples: Samples, altitude: Floats | None, range_km: Floats | None) -> Position | None:
+def computed_position(samples: Samples, altitude: Floats | None, range_km: Floats | None) -> Position | None:
     if samples.has(*POINTING_INPUTS) and (altitude is not None or range_km is not None):
         return _from_beam(samples, altitude, range_km)
     site = _site(samples)
-    if site is None or (range_km is not None and altitude is None):
+    if site is None or (range_km is not None and altitude is None) or samples.varies("magnetic_latitude"):
         return None
     latitude, longitude = site[0], geodesy.wrap_longitude(site[1])
     if range_km is not None and altitude is not None:
@@ -124,7 +124,7 @@ def sample_positions(samples: Samples) -> Position:
     if longitude is not None:
         longitude = geodesy.wrap_longitude(longitude)
     is_given = _is_whole(latitude) and _is_whole(longitude) and _is_whole(altitude)
-    computed = None if is_given and range_km is not None else _computed(samples, altitude, range_km)
+    computed = None if is_given and range_km is not None else computed_position(samples, altitude, range_km)
     if computed is None or (computed.range_km is None and (latitude is not None or longitude is not None)):
         # A layout with positions of its own is not about the site, even in a row that lacks one.
         return Position(latitude, longitude, _finite(altitude), range_km)

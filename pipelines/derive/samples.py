@@ -1,20 +1,17 @@
 """A block seen as samples: its quantities by name, in common units, one value a sample."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...parsers.core.records import ASSUMED, OK, Floats, Integers, RecordBlock
+from ...parsers.core.records import Floats, Integers, RecordBlock
 from .codes import Source, plan, stock_code
+from .flags import is_guisdap_fit
 
 Quality = NDArray[np.int8]
-_EISCAT = frozenset((70, 71, 72, 73, 74, 75, 76, 95, 100))
-MADRIGAL_FITS = range(6400, 6414)
-_ALSO_NCARS = (6402, 6404)
-"""NCAR gave these kinds to other analyses, before Madrigal gave them to GUISDAP's."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,6 +67,12 @@ class Samples:
         self._plan = plan(tuple(stock_code(q.parameter) for q in visible))
         self.count = int(block.n_rows.sum()) if by_row else len(block)
 
+    @classmethod
+    def of(cls, block: RecordBlock, *names: str) -> "Samples":
+        """By row if any of these has a value a row, and else by record."""
+        rows = cls(block, by_row=True)
+        return rows if rows.varies(*names) else cls(block, by_row=False)
+
     def has(self, *names: str) -> bool:
         """Whether the layout holds any of these."""
         return not self._plan.keys().isdisjoint(names)
@@ -101,26 +104,21 @@ class Samples:
             found = filled(found, self._linear(source, self._quantities[source.position].values))
         return found
 
-    @cached_property
-    def is_guisdap_fit(self) -> bool:
-        """GUISDAP marks a failed fit by its status, and a value held at the model by an error of exactly 0."""
-        block = self.block
-        if block.kinst not in _EISCAT:
-            return False
-        if block.kindat in _ALSO_NCARS:
-            return any(q.parameter.code_table in ("madrigal2", "madrigal3") for q in self._quantities)
-        return block.kindat in (6000, 6800, 8800) or block.kindat in MADRIGAL_FITS
-
-    def estimate(self, name: str) -> Estimate | None:
-        """None if the layout lacks it. The error of a logarithm is stored as the logarithm of the error."""
-        found = []
+    def estimates(self, name: str) -> Iterator[tuple[int, Estimate]]:
+        """From each code that holds it, with that code's place. The error of a logarithm is stored as a logarithm."""
         for source in self._plan.get(name, ()):
             quantity = self._quantities[source.position]
             error = np.full(self.count, np.nan) if quantity.errors is None else self._linear(source, quantity.errors)
-            quality = np.zeros(self.count, np.int8)
-            if quantity.quality is not None:
-                quality = self._read(source, quantity.quality)
-            if self.is_guisdap_fit and (held := error == 0).any():
-                error, quality = np.where(held, np.nan, error), np.where(held & (quality == OK), ASSUMED, quality)
-            found.append(Estimate.of(self._linear(source, quantity.values), error, quality))
-        return first_of(*found)
+            quality = quantity.judged
+            quality = np.zeros(self.count, np.int8) if quality is None else self._read(source, quality)
+            if quantity.flagged is not None and is_guisdap_fit(self.block):
+                error = np.where(error == 0, np.nan, error)  # it marks a value that was held fixed
+            yield source.position, Estimate.of(self._linear(source, quantity.values), error, quality)
+
+    def estimate(self, name: str) -> Estimate | None:
+        """None if the layout lacks it."""
+        return first_of(*(estimate for _, estimate in self.estimates(name)))
+
+    def places(self, *names: str) -> list[int]:
+        """Of the codes that hold any of these, among the block's scalars followed by its vectors."""
+        return [source.position for name in names for source in self._plan.get(name, ())]

@@ -1,8 +1,10 @@
 """The time of each sample."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ...parsers.core.records import Floats, Times
+from ...parsers.core.records import Floats, RecordBlock, Times
 from ...parsers.core.unix_time import from_unix_seconds, unix_seconds
 from .samples import Samples, filled
 
@@ -108,9 +110,22 @@ def has_row_times(samples: Samples) -> bool:
     return samples.by_row and (samples.varies(*_CALENDAR, *_UNIX) or (samples.has("row_step") and samples.count > 0))
 
 
+def with_row_times(block: RecordBlock) -> RecordBlock:
+    """In a record of several days, a row's day follows from the rows before it, which a filter may drop."""
+    rows = Samples(block, by_row=True)
+    return replace(block, row_times=sample_times(rows)) if has_row_times(rows) else block
+
+
+def row_time_places(rows: Samples) -> list[int]:
+    """Of the codes that the rows' own times come from."""
+    return rows.places(*_CALENDAR, *_UNIX, "year", "month", "centisecond", "row_step") if has_row_times(rows) else []
+
+
 def sample_times(samples: Samples) -> Times:
     """Each row's own time where it has a valid one, else the middle of its record."""
     block = samples.block
+    if samples.by_row and block.row_times is not None:
+        return block.row_times
     middle: Times = samples.spread(block.start + (block.end - block.start) // 2)
     seconds = _row_seconds(samples, middle) if has_row_times(samples) else None
     if seconds is None:

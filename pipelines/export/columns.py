@@ -28,7 +28,7 @@ def in_modern_terms(block: RecordBlock) -> RecordBlock:
                 errors = None if quantity.errors is None else quantity.errors * found.factor
                 quantity = replace(quantity, values=quantity.values * found.factor, errors=errors)
             quantities[place] = quantity
-    return replace(block, scalars=quantities[: len(block.scalars)], vectors=quantities[len(block.scalars) :])
+    return block.with_quantities(quantities)
 
 
 def is_absent(quantity: Quantity) -> Mask:
@@ -58,10 +58,16 @@ class Column:
     has_errors: bool = False
     has_marks: bool = False
     """Some value is assumed or known bad."""
+    has_flags: bool = False
+    """Another parameter grades it."""
     kinds: set[str] = field(default_factory=set)
     text_bytes: int = 1
     wordings: set[tuple[ColumnInfo | None, ColumnInfo | None]] = field(default_factory=set)
     """How its sources describe its value and its error. None, where a source does not."""
+
+    @property
+    def has_quality(self) -> bool:
+        return self.has_errors or self.has_marks or self.has_flags
 
     @property
     def kind(self) -> str:
@@ -93,6 +99,7 @@ class Column:
         self.has_values |= bool(value or not error or len(numbers))
         self.has_errors |= quantity.errors is not None
         self.has_marks |= quantity.quality is not None and bool(quantity.quality.any())
+        self.has_flags |= quantity.flagged is not None
         self.wordings.add((value and replace(value, kind=""), error and replace(error, kind="")))
         kind = value.kind if value else "float"
         if kind == "integer" and not ((numbers == np.floor(numbers)) & (np.abs(numbers) <= 2**53)).all():

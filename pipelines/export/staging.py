@@ -20,6 +20,7 @@ from ...parsers.madrigal.layout import Native, load_native
 from ..selection.selected import Selected, SourceFile
 from .columns import Column, in_modern_terms, observe
 
+SAMPLE_TIME = "The row's own time, or else the middle of its record"
 _SLICE_CELLS = 500_000
 
 
@@ -32,6 +33,8 @@ class FlatRows:
     kindat: Integers
     start: Times
     end: Times
+    time: Times
+    """The row's own, or else the middle of its record."""
     row_no: Integers
     """In the stored record, or -1."""
     is_first: Mask
@@ -54,6 +57,7 @@ class StagedRecords:
     """Each file id, KINST and KINDAT."""
     n_records: int = 0
     n_rows: int = 0
+    has_row_times: bool = False
     start: np.datetime64 = field(default_factory=lambda: np.datetime64("NaT", "us"))
     end: np.datetime64 = field(default_factory=lambda: np.datetime64("NaT", "us"))
     places: dict[int, list[int]] = field(default_factory=dict)
@@ -66,6 +70,7 @@ class StagedRecords:
         file_ids = np.unique(block.record_id // RECORDS_PER_FILE).tolist()
         self.held.update((file_id, block.kinst, block.kindat) for file_id in file_ids)
         self.n_records += len(block)
+        self.has_row_times |= block.row_times is not None
         self.n_rows += int(np.maximum(block.n_rows, 1).sum())
         self.start, self.end = np.fmin(self.start, block.start.min()), np.fmax(self.end, block.end.max())
         self.places.setdefault(batch_no, []).append(place)
@@ -89,7 +94,7 @@ class _Spread:
 def _flat_slice(spreads: Sequence[_Spread], low: int, high: int, columns: Sequence[Column]) -> FlatRows:
     count = high - low
     record_id, kinst, kindat, row_no = np.empty((4, count), np.int64)
-    start, end = np.empty((2, count), "datetime64[us]")
+    start, end, time = np.empty((3, count), "datetime64[us]")
     is_first = np.empty(count, bool)
     quantities = {
         column.parameter: Quantity(
@@ -98,6 +103,7 @@ def _flat_slice(spreads: Sequence[_Spread], low: int, high: int, columns: Sequen
             np.full(count, np.nan) if column.has_errors else None,
             np.zeros(count, np.int8) if column.has_errors or column.has_marks else None,
             np.full(count, None, object) if column.kinds & {"text", "long"} else None,
+            np.zeros(count, np.int8) if column.has_flags else None,
         )
         for column in columns
     }
@@ -105,6 +111,9 @@ def _flat_slice(spreads: Sequence[_Spread], low: int, high: int, columns: Sequen
         own, block = slice(*np.searchsorted(spread.place, (low, high))), spread.block
         place, record, is_2d = spread.place[own] - low, spread.record[own], spread.is_2d[own]
         record_id[place], start[place], end[place] = block.record_id[record], block.start[record], block.end[record]
+        time[place] = start[place] + (end[place] - start[place]) // 2
+        if block.row_times is not None:
+            time[place[is_2d]] = block.row_times[spread.row[own][is_2d]]
         kinst[place], kindat[place] = block.kinst, block.kindat
         row_no[place], is_first[place] = spread.row_no[own], spread.within[own] == 0
         for sources, to, origin in (
@@ -112,11 +121,13 @@ def _flat_slice(spreads: Sequence[_Spread], low: int, high: int, columns: Sequen
             (block.vectors, place[is_2d], spread.row[own][is_2d]),
         ):
             for source in sources:
-                for name in ("values", "errors", "quality", "texts") if source.parameter in quantities else ():
+                for name in (
+                    ("values", "errors", "quality", "texts", "flagged") if source.parameter in quantities else ()
+                ):
                     cells, flat = getattr(source, name), getattr(quantities[source.parameter], name)
                     if cells is not None and flat is not None:
                         flat[to] = cells[origin]
-    return FlatRows(record_id, kinst, kindat, start, end, row_no, is_first, quantities)
+    return FlatRows(record_id, kinst, kindat, start, end, time, row_no, is_first, quantities)
 
 
 class Staged:
@@ -134,6 +145,12 @@ class Staged:
                 pickle.dump((block, rank), spool, pickle.HIGHEST_PROTOCOL)
         self.parts = list(parts.values())
         """In the order of their first records. Empty if nothing was selected."""
+
+    def shows_time(self, part: StagedRecords) -> bool:
+        """When it is named; and when rows have their own times, and are taken by sample or without some parameters."""
+        selection = self.selected.selection
+        is_named = "time" in (name.strip().lower() for name in selection.parameters)
+        return is_named or (part.has_row_times and bool(selection.parameters or selection.by_sample))
 
     def sources(self, part: StagedRecords) -> list[SourceFile]:
         """The files that its records came from."""

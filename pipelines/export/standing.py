@@ -82,7 +82,9 @@ def selection_of(standing: StandingExport) -> Selection:
     start, end = (None if text is None else parse_time(text) for text in (standing.start, standing.end))
     parameters = tuple(map(str, standing.parameters))
     conditions = (standing.sources, standing.experiments, standing.instruments, standing.kindats)
-    return Selection(*conditions, start, end, parameters, standing.filters)
+    return Selection(
+        *conditions, start, end, parameters, standing.filters, standing.preferred, standing.clean, standing.by_sample
+    )
 
 
 def _digest(facts: object) -> str:
@@ -93,7 +95,7 @@ def _block_bytes(block: RecordBlock) -> bytes:
     digest = hashlib.sha256(ascii((block.kinst, block.kindat)).encode())
     quantities = (*block.scalars, *block.vectors)
     digest.update(ascii([quantity.parameter for quantity in quantities]).encode())
-    arrays = [array for q in quantities for array in (q.values, q.errors, q.quality, q.texts)]
+    arrays = [array for q in quantities for array in (q.values, q.errors, q.judged, q.texts)]
     for array in (block.record_id, block.start, block.end, block.n_rows, *arrays):
         is_plain = array is not None and array.dtype.kind != "O"
         digest.update(np.asarray(array).tobytes() if is_plain else ascii(np.asarray(array).tolist()).encode())

@@ -128,7 +128,7 @@ def _rows_of(item: Item, summary: Summary) -> Iterator[Rows]:
     match item:
         case Records() if len(item.block):
             yield _record_rows(item, summary)
-            yield from starmap(Rows, derived_rows(item.block))
+            yield from starmap(Rows, derived_rows(item.block, Layout.of(item.block).places))
         case Header():
             yield from _header_rows(item)
         case Rows():

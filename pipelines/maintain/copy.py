@@ -1,6 +1,6 @@
 """Copying a database into an empty one, on any engine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field
@@ -22,8 +22,7 @@ from ...models.transfer import insert_stored, read_window, record_windows
 from ...models.views import view_definitions
 from ..store.database import exists, reading, schema_drift
 from ..store.outputs import Outputs
-
-Progress = Callable[[int, int], None]
+from .refresh import Progress
 
 
 @dataclass

@@ -1,8 +1,8 @@
-"""Rebuilding `plasma` and `neutrals` from the stored values, after these were corrected by UPDATE."""
+"""Rebuilding `plasma` and the other derived tables from the stored values, after these were corrected by UPDATE."""
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ from ...models.engines import Database, lock_writers, transaction
 from ...models.reading import in_pieces, read_columns, record_ranges
 from ...models.schema import stored_as
 from ...models.tables.core import files
-from ...models.tables.quantities import neutrals, plasma
+from ...models.tables.quantities import DERIVED
 from ...models.transfer import insert_stored
 from ...parsers.core.records import Integers
 from ..derive.rows import derived_rows
@@ -22,9 +22,9 @@ from ..ingest.retire import delete_rows
 from ..selection.selected import Batch, Selected, Selection, SourceFile, find_sources
 from ..store.database import reading, writing
 
-_TABLES = (plasma, neutrals)
+Progress = Callable[[int, int], None]
 # Another machine's trigonometry may round a computed position the other way.
-_LAST_DIGITS = {"latitude": 1.5e-5, "longitude": 1.5e-5, "altitude_km": 1.5e-3}
+_LAST_DIGITS = {"latitude": 1.5e-5, "longitude": 1.5e-5, "altitude_km": 1.5e-3, "hmf2_km": 1.5e-3}
 
 
 @dataclass
@@ -45,15 +45,24 @@ def _chosen(connection: sa.Connection, sources: Sequence[str]) -> Selected | Non
 
 def _rebuilt(batch: Batch) -> Iterator[tuple[sa.Table, Columns]]:
     """Each table's rows for some records, in the order of its key."""
-    made = [rows for block in batch.blocks for rows in derived_rows(block)]
-    for table in _TABLES:
+    made = [
+        rows
+        for block, layout in zip(batch.blocks, batch.layouts, strict=True)
+        for rows in derived_rows(block, layout.places)
+    ]
+    for table in DERIVED:
         parts = [as_columns(table, columns) for name, columns in made if name == table.name]
         columns = concatenate(parts) if parts else {"record_id": np.zeros(0, np.int64), "row_no": np.zeros(0, np.int64)}
-        yield table, _in_order(columns | {"file_id": columns["record_id"] // RECORDS_PER_FILE})
+        yield (
+            table,
+            _in_order(
+                columns | ({"file_id": columns["record_id"] // RECORDS_PER_FILE} if "file_id" in table.c else {})
+            ),
+        )
 
 
 def _in_order(columns: Columns) -> Columns:
-    order = np.lexsort((columns["row_no"], columns["record_id"]))
+    order = np.lexsort([columns[name] for name in ("row_no", "part", "record_id") if name in columns])
     return take(columns, order)
 
 
@@ -105,25 +114,33 @@ def _recount(connection: sa.Connection, file_ids: Sequence[int], written: Mappin
         listed = connection.execute(sa.select(files.c.id, files.c.row_counts).where(files.c.id.in_(piece))).all()
         for file_id, text in listed:
             before = json.loads(text or "{}")
-            after = before | {table.name: written[table.name][file_id] for table in _TABLES}
+            after = before | {table.name: written[table.name][file_id] for table in DERIVED}
             after = {name: count for name, count in after.items() if count or before.get(name) == 0}
             if after != before:
                 counts = json.dumps(after, sort_keys=True)
                 connection.execute(files.update().where(files.c.id == file_id).values(row_counts=counts))
 
 
-def _rebuild(selected: Selected, sources: Sequence[SourceFile]) -> dict[str, int]:
+def _rebuild(selected: Selected, sources: Sequence[SourceFile], progress: Progress = lambda *_: None) -> dict[str, int]:
     connection, file_ids = selected.connection, [source.id for source in sources]
     delete_rows(
-        connection, [stored for table in _TABLES for stored in stored_as(connection.dialect.name, table)], file_ids
+        connection, [stored for table in DERIVED for stored in stored_as(connection.dialect.name, table)], file_ids
     )
     written: dict[str, Counter[int]] = defaultdict(Counter)
+    done, total = 0, sum(source.n_records for source in sources)
     for batch in selected.batches(sources):
+        progress(done := done + len(batch.record_ids), max(done, total))
         for table, columns in _rebuilt(batch):
             insert_stored(connection, table, columns)
-            written[table.name].update(columns["file_id"].tolist())
+            written[table.name].update((columns["record_id"] // RECORDS_PER_FILE).tolist())
     _recount(connection, file_ids, written)
-    return {table.name: written[table.name].total() for table in _TABLES}
+    return {table.name: written[table.name].total() for table in DERIVED}
+
+
+def rebuild_all(connection: sa.Connection, progress: Progress) -> None:
+    """Within the caller's transaction."""
+    if selected := _chosen(connection, ()):
+        _rebuild(selected, selected.files, progress)
 
 
 def refresh(database: Database, sources: Sequence[str] = (), *, dry_run: bool = False) -> RefreshReport:
@@ -132,7 +149,7 @@ def refresh(database: Database, sources: Sequence[str] = (), *, dry_run: bool = 
     def work(connection: sa.Connection) -> RefreshReport:
         selected = _chosen(connection, sources)
         due = [] if selected is None else selected.files if sources else _stale(selected)
-        rows = _rebuild(selected, due) if selected and not dry_run else {table.name: 0 for table in _TABLES}
+        rows = _rebuild(selected, due) if selected and not dry_run else {table.name: 0 for table in DERIVED}
         return RefreshReport([source.path for source in due], rows, dry_run)
 
     with reading(database) as connection:  # unlike writing, it creates no database where there is none

@@ -12,8 +12,8 @@ from ...models.engines import Database, run_when_free
 from ...models.revisions import IN_OUR_SCHEMA, REVISIONS, SchemaState, schema_state
 from ...models.views import missing_views
 from ..store.database import create, migrate, refusal
+from .refresh import Progress, rebuild_all
 
-Progress = Callable[[int, int], None]
 Tell = Callable[[str], None]
 
 # Of the old size. Both write the new rows beside the old ones, and once more into their log.
@@ -63,8 +63,9 @@ def _give_space_back(database: Database, connection: sa.Connection, tell: Tell) 
         connection.exec_driver_sql("PRAGMA temp_store_directory = ''")
 
 
-def _fill(connection: sa.Connection) -> None:
+def _fill(connection: sa.Connection, progress: Progress) -> None:
     """What a fresh load would have derived, from the stored rows alone."""
+    rebuild_all(connection, progress)
 
 
 def upgrade_database(
@@ -83,13 +84,20 @@ def upgrade_database(
         if state is SchemaState.OLDER:
             if database.kind in _ROOM:
                 _check_room(database, connection, tell)
-            migrate(connection, lambda: _fill(connection), progress=progress, warn=tell)
+            migrate(
+                connection,
+                lambda: _fill(connection, lambda done, total: progress(total + done, 2 * total)),
+                progress=lambda done, total: progress(done, 2 * total),
+                warn=tell,
+            )
         elif missing := missing_views(connection):
             migrate(connection, warn=tell)
             tell(f"restored what was missing: {', '.join(missing)}")
         if database.kind == "sqlite":
             _give_space_back(database, connection, tell)
         elif database.kind == "postgresql" and state is SchemaState.OLDER:
-            connection.exec_driver_sql("ANALYZE value_rows, loose_values, layout_columns")
+            connection.exec_driver_sql(
+                "ANALYZE value_rows, loose_values, layout_columns, flagged_rows, plasma, neutrals"
+            )
             connection.commit()
     return revision, REVISIONS[-1]

@@ -7,7 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from ...models.reading import read_columns
-from ...models.tables.core import record_entries
+from ...models.tables.core import IS_PREFERRED, record_entries
 from ...models.tables.ssies.codes import KINDAT_BASES
 from ...parsers.core.records import Floats, Times
 from ...parsers.isis.header import SATELLITES
@@ -32,16 +32,23 @@ def _satellite(kinst: int, kindat: int) -> str:
     return name if name.startswith("F") else ""
 
 
-def _intervals(connection: sa.Connection, group: sa.Row[Any], step: np.timedelta64) -> tuple[Times, Times]:
+def _intervals(
+    connection: sa.Connection, group: sa.Row[Any], step: np.timedelta64, preferred: bool
+) -> tuple[Times, Times]:
     """A group's records; or its whole span, where that is too short to show a gap."""
     start, end = np.array([[group.start_time], [group.end_time]], "datetime64[us]")
-    if group.n_records == 1 or end[0] - start[0] <= step:
+    if not preferred and (group.n_records == 1 or end[0] - start[0] <= step):
         return start, end
     same = (
         record_entries.c[key] == getattr(group, key)
         for key in ("file_id", "segment_no", "kinst", "kindat", "layout_id")
     )
-    found = read_columns(connection, sa.select(record_entries.c.start_time, record_entries.c.end_time).where(*same))
+    found = read_columns(
+        connection,
+        sa.select(record_entries.c.start_time, record_entries.c.end_time).where(
+            *same, sa.text(IS_PREFERRED.format(record_entries.name)) if preferred else sa.true()
+        ),
+    )
     return found["start_time"], found["end_time"]
 
 
@@ -63,7 +70,7 @@ def plot_coverage(connection: sa.Connection, selection: Selection) -> Plot:
     step = (span[1] - span[0]) // _STEPS_ACROSS
     rows, file_ids = defaultdict(list), set()
     for group in selected.groups:
-        start, end = _intervals(connection, group, step)
+        start, end = _intervals(connection, group, step, selection.preferred or selection.clean)
         if (inside := in_period(selection, start, end)).any():
             rows[group.kinst, _satellite(group.kinst, group.kindat)].append(np.c_[start[inside], end[inside]])
             file_ids.add(group.file_id)

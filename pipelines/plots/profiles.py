@@ -65,7 +65,7 @@ def _time_edges(samples: Samples) -> tuple[Times, Times]:
 
 def _cells(block: RecordBlock, selection: Selection, all_qualities: bool) -> Columns | None:
     """One row a sample that has an altitude. `hidden` counts its values that are left out for their quality."""
-    samples = Samples(block, Samples(block, by_row=True).varies(*PLASMA_INPUTS))
+    samples = Samples.of(block, *PLASMA_INPUTS)
     altitude = sample_positions(samples).altitude_km
     if altitude is None:
         return None
@@ -181,7 +181,7 @@ def plot_profiles(
     low, high = (
         sign * np.inf if end is None else end for end, sign in zip(altitude or (None, None), (-1, 1), strict=True)
     )
-    selected, parts, n_hidden = select(connection, selection), defaultdict(list), 0
+    selected, parts, n_hidden = select(connection, selection, all_qualities), defaultdict(list), 0
     for block in blocks_with(selected, _has_profiles):
         with np.errstate(all="ignore"):
             cells = _cells(block, selection, all_qualities)

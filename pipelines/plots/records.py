@@ -7,6 +7,7 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
+from ...config.errors import UsageError
 from ...models.base import RECORDS_PER_FILE
 from ...models.tables.core import record_entries, record_groups
 from ...parsers.core.records import Mask, Quantity, RecordBlock, Times
@@ -14,10 +15,12 @@ from ..selection.selected import Selected, Selection, find_instruments
 from ..store.layouts import Layout
 
 
-def select(connection: sa.Connection, selection: Selection) -> Selected:
+def select(connection: sa.Connection, selection: Selection, all_qualities: bool = False) -> Selected:
     """The selection, with the records that began before its start and reach into it: one may last a whole night."""
+    if all_qualities and selection.clean:
+        raise UsageError("--clean leaves out what --all-qualities would draw. Give one of them")
     start = selection.start
-    if start:
+    if start and not selection.by_sample:
         reaching = [record_groups.c.start_time < start, record_groups.c.end_time > start]
         of_instrument = []
         if kinsts := find_instruments(connection, selection.instruments):
@@ -57,7 +60,7 @@ def blocks_with(selected: Selected, is_wanted: Callable[[RecordBlock], bool]) ->
     kinds = {(group.kinst, group.kindat, group.layout_id) for group in selected.groups}
     wanted = {kind for kind in kinds if is_wanted(_example(kind[0], kind[1], selected.layouts[kind[2]]))}
     file_ids = {group.file_id for group in selected.groups if (group.kinst, group.kindat, group.layout_id) in wanted}
-    for batch in selected.batches([source for source in selected.files if source.id in file_ids]):
+    for batch in selected.batches([source for source in selected.files if source.id in file_ids], blank=False):
         yield from filter(is_wanted, batch.blocks)
 
 

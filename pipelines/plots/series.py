@@ -58,7 +58,7 @@ def _read(samples: Samples, name: str, found: Found) -> tuple[str, str, Estimate
             value, error = error, missing
         elif parameter.unit.startswith("lg") or parameter.description.lower().startswith("log10"):
             error = 10 ** (error - value) / np.log(10)  # it is stored as the logarithm of the error
-        estimates.append(Estimate.of(value, error, sound if quantity.quality is None else quantity.quality))
+        estimates.append(Estimate.of(value, error, sound if quantity.judged is None else quantity.judged))
     return "Error of: " * is_error + parameter.description, parameter.unit, reduce(Estimate.otherwise, estimates)
 
 
@@ -159,7 +159,7 @@ def plot_series(
     if not 1 <= len(names) <= _MOST_PANELS:
         raise UsageError(f"name 1 to {_MOST_PANELS} parameters with --parameters; `ionodb list parameters` shows them")
     canvas.check_limits(limits, names)
-    selected = select(connection, selection)
+    selected = select(connection, selection, all_qualities)
     held = {column.parameter for layout in selected.layouts.values() for column in layout.columns}
     check_names((), [f"{name}=:" for name in names], held)  # as a filter's subject, a name must have one meaning
     panels, n_hidden = _gather(selected, selection, names, all_qualities)

@@ -14,9 +14,10 @@ from matplotlib.axes import Axes
 from ...config.errors import UsageError
 from ...models.columns import Columns
 from ...models.reading import in_pieces, read_columns
-from ...models.tables.core import files, record_entries, segments
+from ...models.tables.core import IS_PREFERRED, files, record_entries, segments
 from ...models.tables.ssies import tables
 from ...parsers.core.records import Floats, Times
+from ..derive.limits import LIMITS
 from ..selection.selected import EmptySelection, Selection, find_experiments, find_sources
 from ..store.holdings import describe_holdings
 from . import canvas
@@ -67,6 +68,7 @@ def _columns(product: str, **labels: str) -> tuple[_Trace, ...]:
 
 
 _DENSITY, _KELVIN, _VOLTS, _SPEED = "Density (m⁻³)", "Temperature (K)", "Potential (V)", "Drift (m/s)"
+_LIMITS = {_DENSITY: LIMITS["ne"], _KELVIN: LIMITS["te"], _SPEED: LIMITS["vlos"]}
 _FILTERS = _Panel(
     "Scintillation meter: rms fluctuation in each filter",
     _DENSITY,
@@ -144,6 +146,8 @@ def _conditions(connection: sa.Connection, selection: Selection) -> list[sa.Colu
         conditions.append(minutes.c.time >= selection.start.replace(second=0, microsecond=0))
     if selection.end:
         conditions.append(minutes.c.time < selection.end)
+    if selection.preferred or selection.clean:
+        conditions.append(sa.literal_column(IS_PREFERRED.format(minutes.name), sa.Boolean))
     return conditions
 
 
@@ -160,13 +164,15 @@ def _choose_satellite(connection: sa.Connection, conditions: Sequence[Any], want
     return name
 
 
-def _traces(panel: _Panel, read: Callable[[str], Columns]) -> Iterator[_Drawn]:
+def _traces(panel: _Panel, read: Callable[[str], Columns], clean: bool = False) -> Iterator[_Drawn]:
     """What ionodb computed is a trace apart from what the archive holds."""
     for trace in panel.traces:
         sets = read(trace.product)
         for origin in sorted(set(sets["origin"].tolist())):
             times, values = trace.read({name: array[sets["origin"] == origin] for name, array in sets.items()})
             known = values > 0 if panel.is_log else ~np.isnan(values)
+            if clean and panel is not _FILTERS and (limits := _LIMITS.get(panel.label)):
+                known &= (values >= limits.lowest) & (values <= limits.highest)
             if known.any():
                 yield trace.label + ("" if origin == tables.ARCHIVE else f" ({origin})"), times[known], values[known]
 
@@ -222,7 +228,7 @@ def plot_ssies(
         return found
 
     wanted = dict.fromkeys(panel for name in surveys or SURVEYS for panel in SURVEYS[name])
-    drawn = [(panel, traces) for panel in wanted if (traces := list(_traces(panel, read)))]
+    drawn = [(panel, traces) for panel in wanted if (traces := list(_traces(panel, read, selection.clean)))]
     if not drawn:
         raise EmptySelection(f"the selection has no values of {satellite} for {', '.join(surveys or SURVEYS)}")
     absent = [panel.title for panel in wanted if all(panel is not other for other, _ in drawn)]

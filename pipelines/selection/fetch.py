@@ -102,19 +102,22 @@ class _Drafts:
             if len(chosen):
                 yield self.drafts[number // 2].sheets[number % 2 + 1], chosen, places[chosen]
 
-    def blocks(self) -> list[RecordBlock]:
+    def blocks(self) -> list[tuple[RecordBlock, Layout]]:
         return [
-            RecordBlock(
-                int(self.records["kinst"][draft.members[0]]),
-                int(self.records["kindat"][draft.members[0]]),
-                self.records["record_id"][draft.members],
-                self.records["start_time"][draft.members],
-                self.records["end_time"][draft.members],
-                self.records["n_rows"][draft.members],
-                scalars=draft.sheets[1].quantities(),
-                vectors=draft.sheets[2].quantities(),
-                native=draft.layout.native,
-                by_product=draft.layout.by_product,
+            (
+                RecordBlock(
+                    int(self.records["kinst"][draft.members[0]]),
+                    int(self.records["kindat"][draft.members[0]]),
+                    self.records["record_id"][draft.members],
+                    self.records["start_time"][draft.members],
+                    self.records["end_time"][draft.members],
+                    self.records["n_rows"][draft.members],
+                    scalars=draft.sheets[1].quantities(),
+                    vectors=draft.sheets[2].quantities(),
+                    native=draft.layout.native,
+                    by_product=draft.layout.by_product,
+                ),
+                draft.layout,
             )
             for draft in sorted(self.drafts, key=lambda draft: draft.members[0])
         ]
@@ -204,7 +207,7 @@ def _fill_from_wide_table(connection: sa.Connection, drafts: _Drafts, wide: Wide
 
 def fetch_blocks(
     connection: sa.Connection, reader: Format, records: Columns, layouts: Mapping[int, Layout]
-) -> Sequence[RecordBlock]:
+) -> Sequence[tuple[RecordBlock, Layout]]:
     """One block for each instrument, kind of data and layout among some rows of `record_entries`, in their order."""
     drafts = _Drafts(records, layouts)
     if not reader.sources:

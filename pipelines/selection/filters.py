@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from difflib import get_close_matches
 from functools import lru_cache
 
@@ -15,6 +16,10 @@ from ...config.units import is_unitless, same_unit
 from ...parsers.core.records import Floats, Mask, Quantity, RecordBlock
 from ..derive.companions import companions
 from ..derive.names import RECORD_NAMES, Found, error_base, is_called, look_up, meaning, shadowing
+from ..derive.samples import Samples
+from ..derive.times import sample_times
+
+Period = tuple[datetime | None, datetime | None]
 
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _FORM = "Write it as NAME=LOW:HIGH, such as gdalt=200:400, ti=:3000 or elm=20:40,80:"
@@ -62,6 +67,8 @@ def parse_filter(text: str) -> Filter:
     subject, equals, limits = (_from_isprint(spelt) if "=" not in spelt and "," in spelt else spelt).partition("=")
     if not equals or not subject.strip() or subject.strip()[-1] in "<>!":
         raise UsageError(f"cannot read the filter '{text}'. {_FORM}")
+    if subject.strip() == "time":
+        raise UsageError(f"'{text}' cannot be a filter. Give the period as --start and --end, with --by-sample")
     ranges, parts = [], re.split(r",|or", limits)
     for part in parts:
         # A lone number among several parts is most likely a comma typed for a colon, or a decimal comma.
@@ -120,15 +127,29 @@ def _within(values: Floats, low: float, high: float, is_angle: bool) -> Mask:
     return (values >= low) & (values <= high)
 
 
-def _filtered(block: RecordBlock, filters: Sequence[str]) -> RecordBlock | None:
-    records, rows = np.ones(len(block), bool), None
+def _tests(block: RecordBlock, filters: Sequence[str], period: Period) -> Iterator[tuple[Mask, bool]]:
+    """What passes each condition, and whether that is by row."""
     for wanted in map(parse_filter, filters):
-        subject = _subject(block, wanted)
-        if subject is None:
-            return None
+        if (subject := _subject(block, wanted)) is None:
+            yield np.zeros(len(block), bool), False
+            return
         found = subject[1]
-        passed = np.logical_or.reduce([_within(found.values, *ends, found.is_angle) for ends in wanted.ranges])
-        if found.by_row:
+        yield (
+            np.logical_or.reduce([_within(found.values, *ends, found.is_angle) for ends in wanted.ranges]),
+            found.by_row,
+        )
+    if any(period):
+        times = sample_times(Samples(block, by_row := block.row_times is not None))
+        yield (
+            (times >= np.datetime64(period[0] or datetime.min)) & (times < np.datetime64(period[1] or datetime.max)),
+            by_row,
+        )
+
+
+def _filtered(block: RecordBlock, filters: Sequence[str], period: Period) -> RecordBlock | None:
+    records, rows = np.ones(len(block), bool), None
+    for passed, by_row in _tests(block, filters, period):
+        if by_row:
             rows = passed if rows is None else rows & passed
         else:
             records &= passed
@@ -157,19 +178,21 @@ def chosen(block: RecordBlock, parameters: Sequence[str]) -> RecordBlock | None:
             kept |= {quantity.parameter.code: (quantity, found.by_row) for quantity in found.quantities}
     if not kept:
         return None
-    needed = companions(block, [quantity for quantity, _ in kept.values()])
+    needed = companions(block, [quantity for quantity, _ in kept.values()], any(by_row for _, by_row in kept.values()))
     for by_row, quantities in ((False, block.scalars), (True, block.vectors)):
         kept |= {q.parameter.code: (q, by_row) for q in quantities if q.parameter.code in needed}
     order = dict.fromkeys([*(quantity.parameter.code for quantity in (*block.scalars, *block.vectors)), *kept])
     scalars, vectors = ([kept[c][0] for c in order if c in kept and kept[c][1] == by_row] for by_row in (False, True))
     if not vectors:
-        block = replace(block, n_rows=block.n_rows * 0, source_rows=None)
+        block = replace(block, n_rows=block.n_rows * 0, source_rows=None, row_times=None)
     return replace(block, scalars=scalars, vectors=vectors)
 
 
-def narrow(block: RecordBlock, parameters: Sequence[str], filters: Sequence[str]) -> RecordBlock | None:
+def narrow(
+    block: RecordBlock, parameters: Sequence[str], filters: Sequence[str], period: Period = (None, None)
+) -> RecordBlock | None:
     """What is left of a block, or None if nothing is. A filter may test a parameter that is not kept."""
-    left = _filtered(block, filters) if filters else block
+    left = _filtered(block, filters, period) if filters or any(period) else block
     return None if left is None else chosen(left, parameters)
 
 

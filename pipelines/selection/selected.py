@@ -1,8 +1,9 @@
 """What a user selects, and the files and records that it comes to."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from copy import copy
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
@@ -27,6 +28,9 @@ from ...models.tables.core import (
     segments,
 )
 from ...parsers.core.records import Integers, RecordBlock
+from ..derive.clean import blanked, screened
+from ..derive.flags import graded
+from ..derive.times import with_row_times
 from ..formats.contract import Format
 from ..formats.registry import readers
 from ..sources.discover import canonical
@@ -39,6 +43,7 @@ from .filters import check_names, narrow
 _PAGE_RECORDS = 50_000
 _PAGE_FILES = 200
 _BATCH_CELLS = 500_000
+_STRAY = timedelta(hours=1)  # how far a row's own time may lie outside its record
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,10 @@ class Selection:
     """Ranges such as `gdalt=200:400`, all of which a row must meet."""
     preferred: bool = False
     """Of records that are versions of one another, only the preferred one."""
+    clean: bool = False
+    """Only preferred records, and only the values that the clean views would show."""
+    by_sample: bool = False
+    """`start` and `end` apply to each sample's own time, and not to its record's start."""
 
     def __post_init__(self) -> None:
         if self.start and self.end and self.end <= self.start:
@@ -92,6 +101,8 @@ class Batch:
     record_ids: Integers
     """In the order of export. A filter may have left some of them in no block."""
     blocks: Sequence[RecordBlock]
+    layouts: Sequence[Layout]
+    """Of each block, as it is stored."""
 
 
 def _as_number(value: int | str) -> int | None:
@@ -167,7 +178,20 @@ class Selected:
         check_names(selection.parameters, selection.filters, held)
 
     def nothing_found(self) -> EmptySelection:
-        return EmptySelection(f"the selection matches no records. {describe_holdings(self.connection)}")
+        selection, hint = self.selection, ""
+        if selection.start and not selection.by_sample:
+            groups, reaching = record_groups.c, copy(self)
+            reaching.selection = replace(selection, start=None)
+            across = reaching._groups(groups.file_id).where(
+                groups.start_time < selection.start, groups.end_time > selection.start
+            )
+            if self.connection.execute(across.limit(1)).first():
+                hint = " Records that start earlier reach into that period: --by-sample takes their samples within it."
+        if (selection.preferred or selection.clean) and self.files:
+            hint += (
+                " Records of which another file has the preferred version are left out: see `ionodb list duplicates`."
+            )
+        return EmptySelection(f"the selection matches no records.{hint} {describe_holdings(self.connection)}")
 
     @property
     def whole_files(self) -> bool:
@@ -180,10 +204,13 @@ class Selected:
             conditions.append(_among(table.c.kinst, self._kinsts))
         if selection.kindats:
             conditions.append(_among(table.c.kindat, selection.kindats))
-        if selection.start:
+        if selection.start and selection.by_sample:
+            conditions.append(table.c.end_time >= max(selection.start, datetime.min + _STRAY) - _STRAY)
+        elif selection.start:
             conditions.append(table.c[latest_start] >= selection.start)
         if selection.end:
-            conditions.append(table.c.start_time < selection.end)
+            reach = _STRAY * selection.by_sample
+            conditions.append(table.c.start_time < min(selection.end, datetime.max - reach) + reach)
         if self._experiments:
             conditions.append(_among(segments.c.experiment_id, self._experiments))
         return conditions
@@ -233,7 +260,7 @@ class Selected:
         source = self._with_segments(record_entries) if self._experiments else record_entries
         wanted = ("record_id", "kinst", "kindat", "start_time", "end_time", "n_rows", "layout_id")
         statement = sa.select(*(record_entries.c[name] for name in wanted)).select_from(source)
-        if self.selection.preferred:
+        if self.selection.preferred or self.selection.clean:
             statement = statement.where(sa.text(IS_PREFERRED.format(record_entries.name)))
         return statement.where(*self._conditions(record_entries, "start_time"))
 
@@ -275,17 +302,31 @@ class Selected:
             if last > first:
                 yield {name: array[first:last] for name, array in page.items()}
 
-    def batches(self, sources: Sequence[SourceFile] | None = None) -> Iterator[Batch]:
-        """The selected records of all `files`, or of some, in batches of bounded size. No batch is empty."""
+    def _narrowed(self, block: RecordBlock, blank: bool) -> RecordBlock | None:
+        selection, left = self.selection, graded(block)
+        if selection.clean:
+            left = screened(left)
+        if selection.filters or selection.parameters or selection.by_sample:
+            left = with_row_times(left)
+        period = (selection.start, selection.end) if selection.by_sample else (None, None)
+        kept = narrow(left, selection.parameters, selection.filters, period)
+        return blanked(kept) if kept and blank and selection.clean else kept
+
+    def batches(self, sources: Sequence[SourceFile] | None = None, *, blank: bool = True) -> Iterator[Batch]:
+        """The selected records of all `files`, or of some, in batches of bounded size. No batch is empty.
+
+        Without `blank`, what `clean` excludes is only flagged as bad, for a caller that derives more from it.
+        """
         for name, run in groupby(self.files if sources is None else sources, lambda source: source.reader):
             reader = readers()[name]
             added_cells = reader.cells_per_record(self.settings) if reader.cells_per_record else 0
             for page in self._pages(list(run)):
                 for records in self._pieces(page, added_cells):
-                    blocks = []
-                    for block in fetch_blocks(self.connection, reader, records, self.layouts):
+                    blocks, layouts = [], []
+                    for block, layout in fetch_blocks(self.connection, reader, records, self.layouts):
                         changed = reader.for_export(block, self.settings) if reader.for_export else block
-                        if narrowed := narrow(changed, self.selection.parameters, self.selection.filters):
+                        if narrowed := self._narrowed(changed, blank):
                             blocks.append(narrowed)
+                            layouts.append(layout)
                     if blocks:
-                        yield Batch(reader, records["record_id"], blocks)
+                        yield Batch(reader, records["record_id"], blocks, layouts)

@@ -29,6 +29,8 @@ class Layout:
     columns: tuple[LayoutColumn, ...]
     native: str
     by_product: bool
+    places: tuple[Place, ...]
+    """Of each column, where values are kept in slots."""
 
     @classmethod
     def of(cls, block: RecordBlock) -> "Layout":
@@ -47,16 +49,12 @@ class Layout:
         ]
         return int(hashlib.sha256(repr((named, self.native, self.by_product)).encode()).hexdigest()[:13], 16)
 
-    @cached_property
-    def places(self) -> list[Place]:
-        """Of each column, where values are kept in slots."""
-        return places((column.dimension, column.has_error) for column in self.columns)
-
 
 @lru_cache(256)
 def _shared_layout(columns: tuple[tuple[Parameter, int, bool, bool], ...], native: str, by_product: bool) -> Layout:
     """One object for many small files, which is then hashed and pickled once."""
-    return Layout(tuple(LayoutColumn(*column) for column in columns), native, by_product)
+    placed = places((dimension, has_error) for _, dimension, has_error, _ in columns)
+    return Layout(tuple(LayoutColumn(*column) for column in columns), native, by_product, tuple(placed))
 
 
 def store_layouts(connection: sa.Connection, layouts: Mapping[int, Layout]) -> None:
@@ -93,13 +91,11 @@ def read_layouts(connection: sa.Connection, layout_ids: Iterable[int]) -> dict[i
     same_code = (meaning.c.code_table == listed.c.code_table) & (meaning.c.code == listed.c.code)
     found = {}
     for ids in in_pieces(sorted(set(layout_ids))):
-        columns: dict[int, list[LayoutColumn]] = {key: [] for key in ids}
-        statement = sa.select(listed.c.layout_id, listed.c.dimension, listed.c.has_error, listed.c.has_text, meaning)
-        statement = statement.join_from(listed, meaning, same_code).where(listed.c.layout_id.in_(ids))
-        for key, dimension, has_error, has_text, *parameter in connection.execute(
-            statement.order_by(listed.c.position)
-        ):
-            columns[key].append(LayoutColumn(Parameter(*parameter), dimension, has_error, has_text))
+        columns: dict[int, dict[LayoutColumn, Place]] = {key: {} for key in ids}
+        wanted = [listed.c[name] for name in ("layout_id", "dimension", "has_error", "has_text", *Place._fields)]
+        statement = sa.select(*wanted, meaning).join_from(listed, meaning, same_code).where(listed.c.layout_id.in_(ids))
+        for key, dimension, has_error, has_text, *rest in connection.execute(statement.order_by(listed.c.position)):
+            columns[key][LayoutColumn(Parameter(*rest[3:]), dimension, has_error, has_text)] = Place(*rest[:3])
         for key, native, by_product in connection.execute(sa.select(core.layouts).where(core.layouts.c.id.in_(ids))):
-            found[key] = Layout(tuple(columns[key]), native, by_product)
+            found[key] = Layout(tuple(columns[key]), native, by_product, tuple(columns[key].values()))
     return found

@@ -38,6 +38,12 @@ PUBLIC = {
     "quality",
     "neutrals": "file_id time kinst latitude longitude altitude_km wind_east wind_north tn wind_east_error "
     "wind_north_error tn_error quality",
+    "clean_plasma": "time kinst altitude_km ne ti te vlos ne_quality ti_quality te_quality vlos_quality",
+    "clean_neutrals": "time kinst altitude_km wind_east wind_north tn wind_quality tn_quality",
+    "ion_drifts": "file_id time kinst latitude longitude altitude_km quality v_east v_north v_up v_perp_east "
+    "v_perp_north v_antiparallel v_east_error v_north_error v_up_error v_perp_east_error v_perp_north_error "
+    "v_antiparallel_error",
+    "peaks": "file_id time kinst latitude longitude nmf2 hmf2_km origin quality",
     "eiscat_dumps": "file_id start_time end_time antenna experiment_name azimuth elevation power_w",
     "satellite_minutes": "satellite time latitude longitude altitude_km magnetic_latitude invariant_latitude mlt_hours",
     "ssies_drift": "satellite time sample vertical horizontal",
@@ -47,7 +53,7 @@ PUBLIC = {
     "ssies_microprocessor": "satellite time ram_velocity oxygen_temperature oxygen_density",
     "ionograms": "id file_id satellite station time latitude longitude altitude_km n_lines n_ranges",
 }
-REMADE_AT_UPGRADE = ("0004", "701a5d185de76f3f")
+REMADE_AT_UPGRADE = ("0005", "070499aecdb102d5")
 
 
 @pytest.fixture

@@ -3,8 +3,10 @@
 import numpy as np
 
 from ionodb.config.codes import Parameter, code_table
+from ionodb.models.base import QUALITIES
 from ionodb.parsers.core.records import Quantity, RecordBlock
-from ionodb.pipelines.derive.rows import derived_rows
+from ionodb.pipelines.derive import rows
+from ionodb.pipelines.store.layouts import Layout
 
 NAN = float("nan")
 
@@ -45,3 +47,11 @@ def plasma(*arguments, **options):
 
 def neutrals(*arguments, **options):
     return derived("neutrals", *arguments, **options)
+
+
+def derived_rows(made):
+    """With qualities by name, as the tables show them."""
+    names = np.array([*QUALITIES, None], object)
+    for table, columns in rows.derived_rows(made, Layout.of(made).places):
+        qualities = {name: names[np.fmin(array, 3).astype(int)] for name, array in columns.items() if "quality" in name}
+        yield table, columns | qualities

@@ -17,7 +17,7 @@ from ....parsers.madrigal.notes import is_title
 from ....parsers.madrigal.writing import records_a_chunk
 from ..columns import Column, is_absent, name_columns
 from ..job import ExportJob
-from ..staging import FlatRows
+from ..staging import SAMPLE_TIME, FlatRows
 from .by_layout import PartJob, write_parts
 from .grids import ROW, ROW_DESCRIPTION, Grid, GroupKey, likely_grids, plan_grid
 
@@ -50,7 +50,8 @@ class _Writer:
     def __init__(self, job: PartJob, root: Any) -> None:
         self.job, self.root, self.grid = job, root, _choose_grid(job)
         self.group = self.grid.groups[()]
-        reserved = [*_RECORD_VARIABLES, *([ROW] if ROW in self.grid.axes else [])]
+        self.shows_time = job.staged.shows_time(job.part)
+        reserved = [*_RECORD_VARIABLES, *["time"] * self.shows_time, *([ROW] if ROW in self.grid.axes else [])]
         self.names = name_columns(job.part.columns.values(), reserved, [_QUALITY])
         self.axes = [self.names[axis] if isinstance(axis, Parameter) else axis for axis in self.grid.axes]
         self.source_no = {source.id: number for number, source in enumerate(job.staged.sources(job.part))}
@@ -76,7 +77,7 @@ class _Writer:
         if column.has_errors:
             self._create(f"d{name}", "f8", column.is_2d, column.error_description, parameter.unit)
             companions.append(f"d{name}")
-        if column.has_errors or column.has_marks:
+        if column.has_quality:
             flags = self._create(name + _QUALITY, "i1", column.is_2d, f"Whether {name} is ok, assumed or bad", "")
             flags.setncatts({"flag_values": np.arange(3, dtype=np.int8), "flag_meanings": " ".join(QUALITIES)})
             companions.append(name + _QUALITY)
@@ -128,6 +129,8 @@ class _Writer:
         of_records: Sequence[NDArray[Any]] = (start, start, end, rows.kinst, rows.kindat, source_no, record_no)
         for name, cells in zip(_RECORD_VARIABLES, of_records, strict=True):
             yield name, False, cells
+        if self.shows_time:
+            yield "time", self.job.part.has_row_times, unix_seconds(rows.time)
         for parameter, column in self.job.part.columns.items():
             name, quantity = self.names[parameter], rows.quantities[parameter]
             if column.has_values and name not in self.axes:
@@ -135,12 +138,14 @@ class _Writer:
                 yield name, column.is_2d, np.where(cells == None, "", cells) if column.kind == "text" else cells  # noqa: E711
             if quantity.errors is not None:
                 yield f"d{name}", column.is_2d, quantity.errors
-            if quantity.quality is not None:
-                yield name + _QUALITY, column.is_2d, np.where(is_absent(quantity), -1, quantity.quality).astype(np.int8)
+            if (quality := quantity.judged) is not None:
+                yield name + _QUALITY, column.is_2d, np.where(is_absent(quantity), -1, quality).astype(np.int8)
 
     def write(self) -> None:
         self._describe()
         self._create_axes()
+        if self.shows_time:
+            self._create("time", "f8", self.job.part.has_row_times, SAMPLE_TIME, _RECORD_VARIABLES[_TIME][2])
         for column in self.job.part.columns.values():
             self._create_column(column)
         self.root.set_auto_maskandscale(False)

@@ -42,8 +42,11 @@ def _selected_minutes(job: ExportJob, source: SourceFile) -> Columns:
 def list_minutes(job: ExportJob, phase1: bool) -> list[Listed]:
     """The selected minutes of one phase. The report's notes say what is left out."""
     selection, phase = job.selected.selection, "Phase I" if phase1 else "Phase II"
-    if selection.parameters or selection.filters:
-        raise UsageError(f"{job.format} has a fixed layout, so --parameters and --filter do not apply to it")
+    if selection.parameters or selection.filters or selection.clean or selection.by_sample:
+        raise UsageError(
+            f"{job.format} has a fixed layout, so --parameters and --filter do not apply to it, "
+            "nor do --clean and --by-sample"
+        )
     listed = []
     for source in job.selected.files:
         if readers()[source.reader].sources is SOURCES:

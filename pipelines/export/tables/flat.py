@@ -15,7 +15,7 @@ from ....parsers.madrigal.layout import MISSING_INTEGER
 from ...selection.selected import Selected
 from ..columns import Column, is_absent, name_columns
 from ..provenance import describe_origin
-from ..staging import FlatRows, Staged, StagedRecords, stage
+from ..staging import SAMPLE_TIME, FlatRows, Staged, StagedRecords, stage
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,8 +50,8 @@ def _arrays(column: Column, quantity: Quantity) -> Iterator[Any]:
         yield pa.array(cells, _TYPES[column.kind], mask=missing, from_pandas=True)
     if quantity.errors is not None:
         yield pa.array(quantity.errors, from_pandas=True)
-    if quantity.quality is not None:
-        yield pa.array(QUALITIES).take(pa.array(quantity.quality, mask=is_absent(quantity)))
+    if column.has_quality:
+        yield pa.array(QUALITIES).take(pa.array(quantity.judged, mask=is_absent(quantity)))
 
 
 class FlatTable:
@@ -60,15 +60,16 @@ class FlatTable:
     def __init__(self, staged: Staged, part: StagedRecords) -> None:
         self._staged, self._part = staged, part
         self.n_records = part.n_records
-        names = name_columns(part.columns.values(), (*_LEADING, VERSION_COLUMN), (QUALITY_SUFFIX, UNIT_SUFFIX))
-        fields = [_field(name, *meaning) for name, meaning in _LEADING.items()]
+        self._leading = _LEADING | ({"time": (_TIME, SAMPLE_TIME)} if staged.shows_time(part) else {})
+        names = name_columns(part.columns.values(), (*self._leading, VERSION_COLUMN), (QUALITY_SUFFIX, UNIT_SUFFIX))
+        fields = [_field(name, *meaning) for name, meaning in self._leading.items()]
         for parameter, column in part.columns.items():
             name = names[parameter]
             if column.has_values:
                 fields.append(_field(name, _TYPES[column.kind], column.description, column))
             if column.has_errors:
                 fields.append(_field(f"d{name}", pa.float64(), column.error_description, column))
-            if column.has_errors or column.has_marks:
+            if column.has_quality:
                 fields.append(_field(name + QUALITY_SUFFIX, pa.string(), f"Whether {name} is ok, assumed or bad"))
         self.units: dict[str, str] = {f.name: f.metadata[b"unit"].decode() for f in fields if b"unit" in f.metadata}
         """Of each column of values or errors. Empty for a pure number."""
@@ -89,7 +90,7 @@ class FlatTable:
         file_id, record_no = np.divmod(rows.record_id, RECORDS_PER_FILE)
         source = self._file_names.take(np.searchsorted(self._file_ids, file_id))
         arrays = [pa.array(rows.start, _TIME), pa.array(rows.end, _TIME), rows.kinst, rows.kindat]
-        arrays += [source, record_no, rows.row_no]
+        arrays += [source, record_no, rows.row_no, *([pa.array(rows.time, _TIME)] if "time" in self._leading else [])]
         for parameter, column in self._part.columns.items():
             arrays += _arrays(column, rows.quantities[parameter])
         return pa.Table.from_arrays(arrays, schema=self.schema)

@@ -13,10 +13,10 @@ import ionodb
 from ionodb.config.codes import code_table
 from ionodb.parsers.core.records import Quantity
 from ionodb.pipelines.derive.positions import pointing
-from ionodb.pipelines.derive.rows import derived_rows
 from ionodb.pipelines.derive.samples import Samples
 from ionodb.pipelines.selection.selected import Selected, Selection
 from ionodb.pipelines.store.database import reading
+from tests.support.blocks import derived_rows
 from tests.support.helpers import address, load
 
 MILLSTONE = ("mlh170814a.000.hdf5", "mlh980120g.002.hdf5")

@@ -12,8 +12,7 @@ from pytest import approx  # noqa: PT013
 
 from ionodb.config.codes import Parameter, unknown_parameter
 from ionodb.parsers.core.records import ASSUMED, BAD, OK
-from ionodb.pipelines.derive.rows import derived_rows
-from tests.support.blocks import NAN, block, neutrals, plasma
+from tests.support.blocks import NAN, block, derived_rows, neutrals, plasma
 
 EQUATOR = {153: 0, 156: 0, 157: 0}
 A = 6378.137
