@@ -5,6 +5,7 @@ import warnings
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -274,7 +275,7 @@ def test_any_numbers_give_finite_rows_and_the_same_ones_however_records_are_batc
             (table, columns["record_id"][place], name): array[place]
             for table, columns in derived_rows(made)
             for name, array in columns.items()
-            for place in np.flatnonzero(array == array)
+            for place in np.flatnonzero(pd.notna(array))
         }
 
     with warnings.catch_warnings():
