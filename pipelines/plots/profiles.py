@@ -22,7 +22,7 @@ from ..store.holdings import describe_holdings
 from . import canvas
 from .canvas import Limits, Plot, Range
 from .cells import altitude_edges, paint
-from .records import blocks_with, in_period, select, source_names
+from .records import blocks_with, hidden_notes, in_period, select, source_names
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,7 @@ def plot_profiles(
             parts[block.kinst].append({name: array[inside] for name, array in cells.items()})
     found = {kinst: _with_values(concatenate(parts.pop(kinst))) for kinst in sorted(parts)}
     found = {kinst: cells for kinst, cells in found.items() if len(cells["start"])}
-    notes = [f"{n_hidden:,} assumed or known-bad values are left blank; --all-qualities draws them"] if n_hidden else []
+    notes = hidden_notes(n_hidden, "blank", selection)
     if not found:
         reason = "; ".join(["the selection has no plasma values by altitude from the ground", *notes])
         raise EmptySelection(f"{reason}. {describe_holdings(connection)}")

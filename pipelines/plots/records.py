@@ -67,3 +67,9 @@ def blocks_with(selected: Selected, is_wanted: Callable[[RecordBlock], bool]) ->
 def source_names(selected: Selected, record_ids: NDArray[np.int64]) -> list[str]:
     file_ids = set(np.unique(record_ids // RECORDS_PER_FILE).tolist())
     return [source.name for source in selected.files if source.id in file_ids]
+
+
+def hidden_notes(count: int, left: str, selection: Selection) -> list[str]:
+    if selection.clean:
+        return [f"{count:,} values that cannot be trusted are left {left}"] if count else []
+    return [f"{count:,} assumed or known-bad values are left {left}; --all-qualities draws them"] if count else []

@@ -24,7 +24,7 @@ from ..selection.filters import check_names
 from ..selection.selected import EmptySelection, Selected, Selection
 from . import canvas
 from .canvas import Limits, Plot, Range
-from .records import blocks_with, in_period, select, source_names
+from .records import blocks_with, hidden_notes, in_period, select, source_names
 
 _MOST_PANELS = 12
 _MOST_ERROR_BARS = 1500
@@ -163,7 +163,7 @@ def plot_series(
     held = {column.parameter for layout in selected.layouts.values() for column in layout.columns}
     check_names((), [f"{name}=:" for name in names], held)  # as a filter's subject, a name must have one meaning
     panels, n_hidden = _gather(selected, selection, names, all_qualities)
-    notes = [f"{n_hidden:,} assumed or known-bad values are left out; --all-qualities draws them"] if n_hidden else []
+    notes = hidden_notes(n_hidden, "out", selection)
     if empty := [name for name in names if all(panel.name != name for panel in panels)]:
         notes.insert(0, f"the selection has no numbers for {', '.join(empty)}")
     if not panels:
