@@ -5,7 +5,7 @@ from enum import Enum
 
 import sqlalchemy as sa
 
-REVISIONS = ("0001", "0002", "0003", "0004", "0005")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006")
 """Every Alembic revision, oldest first. The models describe the last."""
 
 # PostgreSQL's own catalogue, since its information schema hides all that a role has no rights on.

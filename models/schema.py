@@ -11,13 +11,13 @@ from .measurements import measurements_view
 from .packing.contract import Packing, StoredRows
 from .packing.samples import SAMPLES
 from .packing.values import VALUES
-from .tables import cedar, core, eiscat, isis, madrigal, quantities, versions
+from .tables import cedar, core, eiscat, indices, isis, madrigal, quantities, versions
 from .tables.ssies import tapes
 from .tables.ssies import views as ssies
 
 __all__ = ["metadata"]
 
-_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, isis, quantities, versions)
+_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, isis, indices, versions)
 PACKINGS = (VALUES, *SAMPLES)
 TABLES = [table for table in metadata.sorted_tables if not any(table in packing.stored for packing in PACKINGS)]
 """Those that can be read and changed on every engine, whether as tables or as views."""
@@ -47,4 +47,4 @@ def views(engine: str) -> list[View]:
     """Their names and columns are the same on every engine. Each may use those before it, and the `packings`."""
     wide_sources = [source for family in _FAMILIES for source in family.SOURCES]
     own = [view for family in _FAMILIES for view in family.VIEWS]
-    return [*core.VIEWS, *own, measurements_view(engine, wide_sources)]
+    return [*core.VIEWS, *own, *quantities.views(engine), measurements_view(engine, wide_sources)]

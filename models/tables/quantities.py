@@ -4,8 +4,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ..base import QualityName, UtcTime, View, ViewColumn, WideSource, column, file_id, record_id, row_no, shown, table
+from ..base import QualityName, UtcTime, View, ViewColumn, column, file_id, record_id, row_no, shown, table
 from .core import IS_PREFERRED
+from .indices import index_entries, index_periods, join_period
 
 SCREENED = {
     "plasma": ("ne", "ne_uncorrected", "ti", "te", "vlos"),
@@ -113,11 +114,11 @@ flagged_rows = table(
     column("marks", sa.BigInteger, "Two bits a value, at its `layout_columns.mark_bit`: 1 assumed, 2 bad"),
 )
 
-DERIVED = (plasma, neutrals, ion_drift_entries, peak_entries, flagged_rows)
+DERIVED = (plasma, neutrals, ion_drift_entries, peak_entries, flagged_rows, index_entries)
 """Computed from the stored values."""
 
 
-def _preferred(name: str, description: str, source: sa.Table) -> View:
+def _preferred(name: str, description: str, source: sa.Table, engine: str) -> View:
     """With each screened quantity NULL, and its error too, where it is not trusted."""
     bits = {quantity: 1 << bit for bit, quantity in enumerate(SCREENED.get(source.name, ()))}
     columns = [
@@ -126,14 +127,22 @@ def _preferred(name: str, description: str, source: sa.Table) -> View:
         else c
         for c in shown("s", source)
     ]
-    return View(name, description, columns, f"{source.name} s WHERE {IS_PREFERRED.format('s')}")
+    joined = f"{source.name} s"
+    if bits:
+        columns += shown("i", index_periods, "kp", "f107")
+        joined += f" {join_period(engine, 's.time')}"
+    return View(name, description, columns, f"{joined} WHERE {IS_PREFERRED.format('s')}")
 
 
 _CLEAN = "`{}` with each sample once, and each quantity NULL unless it can be trusted. Start here."
-VIEWS = [
-    _preferred("clean_plasma", _CLEAN.format("plasma"), plasma),
-    _preferred("clean_neutrals", _CLEAN.format("neutrals"), neutrals),
-    _preferred("ion_drifts", "Ion velocity vectors of the preferred records. Filter on `quality`.", ion_drift_entries),
-    _preferred("peaks", "The F2 peak of the preferred records, where it is given or can be found.", peak_entries),
-]
-SOURCES: list[WideSource] = []
+_DRIFTS = "Ion velocity vectors of the preferred records. Filter on `quality`."
+_PEAKS = "The F2 peak of the preferred records, where it is given or can be found."
+
+
+def views(engine: str) -> list[View]:
+    return [
+        _preferred("clean_plasma", _CLEAN.format("plasma"), plasma, engine),
+        _preferred("clean_neutrals", _CLEAN.format("neutrals"), neutrals, engine),
+        _preferred("ion_drifts", _DRIFTS, ion_drift_entries, engine),
+        _preferred("peaks", _PEAKS, peak_entries, engine),
+    ]

@@ -13,6 +13,7 @@ from ...models.reading import in_pieces
 from ...models.tables.core import files, record_groups, seen_paths
 from ..sources.outcomes import Status
 from ..store.experiments import regroup
+from ..store.indices import settle_indices
 from ..store.layouts import store_layouts
 from .examine import Examined
 from .replacements import retire_replaced
@@ -152,6 +153,7 @@ def enter_batch(
     insert_rows(connection, record_groups, [row for pair in loaded for row in _group_rows(*pair)])
     store_layouts(connection, {key: layout for summary in summaries for key, layout in summary.layouts.items()})
     regroup(connection, [row for pair in loaded for row in _segment_rows(*pair)], shrunk)
+    settle_indices(connection, [file_id for _, file_id in loaded])
     remember(connection, entries, stamp)
     return forget_copies(connection, replaced)
 

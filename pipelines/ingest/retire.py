@@ -8,6 +8,7 @@ from ...models.base import RECORDS_PER_FILE
 from ...models.reading import in_pieces
 from ...models.schema import TABLES, stored_tables
 from ...models.tables.core import files, segments
+from ..store.indices import settling_indices
 
 RECORD_KEYS = ("record_id", "header_id")
 """Columns that hold a file's id times RECORDS_PER_FILE plus a number."""
@@ -43,5 +44,6 @@ def retire(connection: sa.Connection, file_ids: Sequence[int], reason: str) -> s
     for ids in in_pieces(file_ids):
         shrunk.update(connection.scalars(sa.select(segments.c.experiment_id).where(segments.c.file_id.in_(ids))))
         connection.execute(files.update().where(files.c.id.in_(ids)).values(status="superseded", message=reason))
-    delete_rows(connection, data_tables(connection.dialect.name), file_ids)
+    with settling_indices(connection, file_ids):
+        delete_rows(connection, data_tables(connection.dialect.name), file_ids)
     return shrunk

@@ -21,6 +21,7 @@ from ..derive.rows import derived_rows
 from ..ingest.retire import delete_rows
 from ..selection.selected import Batch, Selected, Selection, SourceFile, find_sources
 from ..store.database import reading, writing
+from ..store.indices import are_indices_settled, settle_all_indices, settle_indices
 
 Progress = Callable[[int, int], None]
 # Another machine's trigonometry may round a computed position the other way.
@@ -134,6 +135,7 @@ def _rebuild(selected: Selected, sources: Sequence[SourceFile], progress: Progre
             insert_stored(connection, table, columns)
             written[table.name].update((columns["record_id"] // RECORDS_PER_FILE).tolist())
     _recount(connection, file_ids, written)
+    settle_indices(connection, file_ids)
     return {table.name: written[table.name].total() for table in DERIVED}
 
 
@@ -150,6 +152,8 @@ def refresh(database: Database, sources: Sequence[str] = (), *, dry_run: bool = 
         selected = _chosen(connection, sources)
         due = [] if selected is None else selected.files if sources else _stale(selected)
         rows = _rebuild(selected, due) if selected and not dry_run else {table.name: 0 for table in DERIVED}
+        if not (sources or dry_run or are_indices_settled(connection)):
+            settle_all_indices(connection)
         return RefreshReport([source.path for source in due], rows, dry_run)
 
     with reading(database) as connection:  # unlike writing, it creates no database where there is none

@@ -28,6 +28,7 @@ from ..sources.discover import canonical
 from ..sources.paths import stored_path
 from ..store.database import reading, writing
 from ..store.experiments import regroup
+from ..store.indices import settling_indices
 
 
 @dataclass(frozen=True)
@@ -173,7 +174,8 @@ def _carry_out(connection: sa.Connection, planned: Sequence[RemovedFile]) -> Non
     shrunk = retire(connection, whole, "taken out with `ionodb remove`")
     for entry in planned:
         if entry.segments:
-            shrunk |= _trim(connection, entry)
+            with settling_indices(connection, [entry.id]):
+                shrunk |= _trim(connection, entry)
     regroup(connection, [], shrunk)
     # So that a scheduled scan leaves them out. A rejected file may have no hash, or that of a salvaged copy.
     for column, status in ((seen_paths.c.sha256, "loaded"), (seen_paths.c.path, "rejected")):

@@ -19,6 +19,7 @@ from ...models.views import missing_views
 from ..ingest.retire import RECORD_KEYS, data_tables
 from ..sources.reopen import contents_on_disk, open_source
 from ..store.database import reading, schema_drift
+from ..store.indices import are_indices_settled
 from .refresh import stale_files
 
 # What must never be found, as the FROM and WHERE of a query that counts it.
@@ -161,6 +162,8 @@ def verify(
         if derived and result.files and not result.problems:
             stale = "its plasma or neutrals rows no longer match its values; run `ionodb refresh`"
             result.problems += (f"{source.path}: {stale}" for source in stale_files(connection))
+            if not are_indices_settled(connection):
+                result.problems.append("`indices` is not what the loaded index files give; run `ionodb refresh`")
         if sources:
             result.problems += _source_problems(connection, limits or Limits(), result)
     return result
