@@ -21,6 +21,7 @@ from .frames import bound_value, to_frame
 from .models.engines import Database
 from .models.queries import run_query
 from .pipelines.conjunctions.search import COLUMNS, Search, find_conjunctions
+from .pipelines.export.citations import Citation, cite
 from .pipelines.export.job import ExportReport
 from .pipelines.export.run import export, left_out
 from .pipelines.formats.contract import ReadOptions
@@ -28,12 +29,14 @@ from .pipelines.formats.eiscat.arrays import EiscatFile
 from .pipelines.formats.isis.arrays import IonogramArrays, read_ionogram
 from .pipelines.formats.ssies.arrays import Telemetry, read_telemetry
 from .pipelines.ingest.run import IngestOptions, ingest
+from .pipelines.maintain.prefer import Preference, prefer
 from .pipelines.maintain.refresh import RefreshReport, refresh
 from .pipelines.selection.dates import Moment, as_utc
 from .pipelines.selection.selected import Selected, Selection, find_sources
 from .pipelines.sources.outcomes import IngestReport
 from .pipelines.sources.reopen import open_source
 from .pipelines.store.database import reading
+from .pipelines.versions.notes import version_notes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -178,8 +181,8 @@ class Archive:
         selection = _selection(where)
         with reading(self._database) as connection:
             selected = Selected(connection, selection, self._settings)
-            frame = flat_frame(selected)
-        _warn(notices.of_notes(left_out(selected)))
+            frame, met = flat_frame(selected), version_notes(selected)
+        _warn(notices.of_notes([*left_out(selected), *met]))
         for name in frame.select_dtypes("datetimetz"):
             frame[name] = frame[name].dt.tz_convert(None)
         return frame
@@ -202,6 +205,16 @@ class Archive:
         report = export(self._database, os.fspath(out), _selection(where), settings=settings, **choices)
         _warn(notices.of_export(report))
         return report
+
+    def cite(self, **where: Unpack[Where]) -> list[Citation]:
+        """Whom to credit and contact for a selection: what `ionodb cite --json` prints."""
+        with reading(self._database) as connection:
+            return cite(Selected(connection, _selection(where), self._settings))
+
+    def prefer(self, *files: int | FilePath, undo: bool = False) -> Preference:
+        """Choose files, by id, name or path, over their versions, as `ionodb prefer` does."""
+        names = [int(file) if isinstance(file, int | Integral) else os.fspath(file) for file in files]
+        return prefer(self._database, names, undo=undo)
 
     def conjunctions(
         self,

@@ -45,6 +45,18 @@ def of_notes(notes: Iterable[str]) -> Iterator[IonodbWarning]:
     return (NoteWarning(note) for note in notes if note)
 
 
+def versions_met(report: "IngestReport") -> str:
+    if not (rows := report.duplicates):
+        return ""
+    first, count = rows[0], sum(row["records"] for row in rows)
+    more = ", and so on" * (len(rows) > 1)
+    return (
+        f"{count:,} record{' is' if count == 1 else 's are'} not preferred, as other files have versions of the same "
+        f"samples: {first['preferred']} is preferred to {first['name']} ({first['reason']}){more}. "
+        "See `ionodb list duplicates`; the clean views and --preferred count each sample once"
+    )
+
+
 def of_ingest(report: "IngestReport") -> Iterator[IonodbWarning]:
     odd = [outcome for outcome in report.outcomes if outcome.warn]
     for outcome in odd[:_MOST_FILE_WARNINGS]:
@@ -56,6 +68,7 @@ def of_ingest(report: "IngestReport") -> Iterator[IonodbWarning]:
         if outcome.known:
             rejection.label = "rejected before, and not changed since"
         yield rejection
+    yield from of_notes([versions_met(report)])
 
 
 def of_export(report: "ExportReport") -> Iterator[IonodbWarning]:

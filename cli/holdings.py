@@ -8,7 +8,31 @@ from .options import AsJson, Config, Db, locate_or_create
 from .output import print_json, print_listing, printable
 
 commands = typer.Typer()
-_FILE_COLUMNS = ("id", "name", "format", "status", "n_records", "start_time", "end_time", "message")
+_FILE_COLUMNS = (
+    "id",
+    "name",
+    "format",
+    "status",
+    "n_records",
+    "start_time",
+    "end_time",
+    "pi",
+    "data_status",
+    "citation",
+    "message",
+)
+DUPLICATE_COLUMNS = (
+    "file_id",
+    "name",
+    "kinst",
+    "kindat",
+    "records",
+    "start_time",
+    "end_time",
+    "preferred_file_id",
+    "preferred",
+    "reason",
+)
 
 
 @commands.command()
@@ -40,7 +64,9 @@ def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> Non
 
 @commands.command("list")
 def list_(
-    what: Annotated[str, typer.Argument(metavar="WHAT", help="experiments, files, instruments or parameters.")],
+    what: Annotated[
+        str, typer.Argument(metavar="WHAT", help="experiments, files, instruments, parameters or duplicates.")
+    ],
     db: Db = None,
     config: Config = None,
     everything: Annotated[
@@ -48,7 +74,7 @@ def list_(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List experiments, files, instruments or parameters."""
+    """List experiments, files, instruments, parameters or duplicates."""
     from ..pipelines.store.database import reading
     from ..pipelines.store.holdings import check_listing, listing
 
@@ -58,4 +84,4 @@ def list_(
     if as_json:
         print_json(rows)
     else:
-        print_listing(rows, _FILE_COLUMNS if what == "files" else None)
+        print_listing(rows, {"files": _FILE_COLUMNS, "duplicates": DUPLICATE_COLUMNS}.get(what))

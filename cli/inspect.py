@@ -11,6 +11,7 @@ from .options import AsJson, CodeTable, Config, InputFormat, Salvage
 from .output import counted, print_json, print_listing, printable, say
 
 commands = typer.Typer()
+_CREDIT_LABELS = {"pi": "PI", "status_text": "  as given", "acknowledgement": "thanks"}
 
 
 def _with_members(found: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -33,6 +34,9 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield f"  records     {found['n_records']:,} of data, {found['n_headers']:,} catalogue or header"
     yield f"  values      {found['n_values']:,}"
     yield from (f"  experiment  {name}" for name in found["experiments"])
+    for name, text in found["credit"].items():
+        if text or name in ("pi", "citation"):
+            yield f"  {_CREDIT_LABELS.get(name, name):<11} {text or 'not stated'}"
     for kind in found["kinds"]:
         yield f"  KINST {kind['kinst']} ({kind['instrument'] or 'unlisted instrument'}), KINDAT {kind['kindat']}"
         yield f"    {counted(kind['records'], 'record')}, {kind['start_time']} to {kind['end_time']}"

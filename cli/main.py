@@ -10,7 +10,23 @@ import typer
 
 from ..config import VERSION
 from ..config.errors import IonodbError, UsageError
-from . import conjunctions, db, demo, export, holdings, ingest, inspect, maintain, plot, query, refresh, serve, ssies
+from . import (
+    cite,
+    conjunctions,
+    db,
+    demo,
+    export,
+    holdings,
+    ingest,
+    inspect,
+    maintain,
+    plot,
+    prefer,
+    query,
+    refresh,
+    serve,
+    ssies,
+)
 from .encoding import use_utf8_for_ascii
 from .output import say
 
@@ -28,6 +44,8 @@ for _module in (
     query,
     holdings,
     export,
+    cite,
+    prefer,
     conjunctions,
     plot,
     serve,

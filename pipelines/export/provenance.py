@@ -15,19 +15,33 @@ from ...models.base import RECORDS_PER_FILE
 from ...models.reading import in_pieces
 from ...models.tables.core import header_cards, header_entries, instruments
 from ...models.tables.madrigal import experiment_parameters
-from ...parsers.cedar.cards import card_text
+from ...parsers.cedar.cards import card_text, keyword_of
 from ...parsers.madrigal.layout import VERSION_ATTRIBUTE
 from ...parsers.madrigal.notes import Section
+from ..formats.credit import Credit, merged
+from ..formats.madrigal.credit import CREDIT, OWN_PREFIX
+from .citations import read_credits
 from .staging import Staged, StagedRecords
 
 
+def _credits(staged: Staged, part: StagedRecords) -> dict[Credit, list[str]]:
+    """Each with the names of the source files that give it."""
+    sources, names = staged.sources(part), defaultdict(list)
+    credit_of = read_credits(staged.selected.connection, [source.id for source in sources])
+    for source in sources:
+        names[credit_of[source.id]].append(source.name)
+    return names
+
+
 def describe_origin(staged: Staged, part: StagedRecords) -> dict[str, str]:
-    """The version, and as JSON the source files and the conditions of the selection."""
+    """The version, and as JSON the source files, their credits and the conditions of the selection."""
     sources = [{"name": s.name, "sha256": s.sha256, "format": s.format} for s in staged.sources(part)]
+    credited = [{**vars(credit), "files": names} for credit, names in _credits(staged, part).items()]
     conditions = {name: value for name, value in asdict(staged.selected.selection).items() if value}
     return {
         VERSION_ATTRIBUTE: VERSION,
         "source_files": json.dumps(sources, ensure_ascii=False),
+        "credits": json.dumps(credited, ensure_ascii=False),
         "selection": json.dumps(conditions, default=str),
     }
 
@@ -115,3 +129,13 @@ def describe_experiment(staged: Staged, part: StagedRecords, file_name: str) -> 
         stated = [(name, of_these_records.get(name, value)) for name, value in stated]
     names = {name for name, _ in stated}
     return stated + [pair for pair in (of_these_records | site | unknown).items() if pair[0] not in names]
+
+
+def credit_parameters(
+    staged: Staged, part: StagedRecords, experiment: Sequence[tuple[str, str]], notes: Sequence[Section]
+) -> list[tuple[str, str]]:
+    """The experiment parameters, and more for what a reader of these and the notes would miss of the credits."""
+    cards = [[(keyword_of(text), text) for text in map(card_text, section.lines)] for section in notes]
+    understood = CREDIT.read({header_cards.name: cards, experiment_parameters.name: [experiment]})
+    missed = merged(list(_credits(staged, part))).beyond(understood)
+    return [*experiment, *((OWN_PREFIX + name, text) for name, text in missed.items())]

@@ -10,6 +10,7 @@ from ..formats.registry import readers
 from ..selection.selected import Selected, Selection
 from ..store.database import reading
 from ..store.outputs import Outputs
+from ..versions.notes import version_notes
 from .job import ExportJob, ExportReport
 from .registry import writers
 
@@ -52,6 +53,7 @@ def export(
                 write(ExportJob(selected, path, report.format, headers, outputs, report))
                 if not writer.sixteen_bit:
                     report.notes += left_out(selected)
+                report.notes += version_notes(selected)
                 if not report.n_records and not (selected.whole_files and report.n_headers):
                     raise selected.nothing_found()
             report.paths = outputs.publish()

@@ -25,6 +25,7 @@ from ..selection.dates import parse_time
 from ..selection.selected import EmptySelection, Selected, Selection
 from ..store.database import exists, reading
 from ..store.outputs import Outputs
+from ..versions.notes import outranked_among
 from .run import export
 
 _REST_PER_READING = 50
@@ -129,6 +130,11 @@ def _look(database: Database, standing: StandingExport, settings: Settings, old:
     with reading(database) as connection:
         selected = Selected(connection, selection_of(standing), settings)
         sources = _digest([(source.id, source.sha256) for source in selected.files])
+        if standing.preferred or standing.clean:
+            left_out = hashlib.sha256()
+            for rows in outranked_among(selected):
+                left_out.update(rows["record_id"].tobytes())
+            sources += left_out.hexdigest()
         reasons = {
             "it did not exist" if not os.path.lexists(standing.path) else "it was not as written": (
                 not _is_whole(standing.path.parent, old)

@@ -80,6 +80,12 @@ def _ingest(plan: Plan, report: ScanReport) -> None:
         return
     for replacement in report.ingested.replacements:
         _tell(f"replaced: {replacement}", logging.WARNING)
+    if met := report.ingested.duplicates:
+        count = sum(row["records"] for row in met)
+        _tell(
+            f"records with a preferred version in another file: {count:,}; see `ionodb list duplicates`",
+            logging.WARNING,
+        )
     news = [o for o in report.ingested.outcomes if not o.known and (o.warn or o.status is Status.REJECTED)]
     for outcome in news[:_MOST_TOLD]:
         _tell(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
+from enum import IntEnum
 from typing import Any
 
 import sqlalchemy as sa
@@ -11,6 +12,8 @@ from ...config.settings import Settings
 from ...models.base import WideSource
 from ...parsers.core.content import Content
 from ...parsers.core.records import Integers, RecordBlock, WordBlock
+from .credit import CreditSource
+from .setups import Setups
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,22 @@ class CodeTableChoice:
 Item = Segment | Records | Header | Rows | Note | CodeTableChoice
 
 
+class Exactness(IntEnum):
+    """How near a kind of file is to what was measured. Among versions, the greater wins."""
+
+    REDUCED = 0
+    """By ionodb's own experimental reduction."""
+    PRINTED = 1
+    WORDS = 2
+    """Scaled to 16 bits."""
+    GRIDDED = 3
+    CONVERTED = 4
+    """In full precision, but out of an instrument's own form."""
+    SECONDARY = 5
+    """An instrument's own form, but rounded, or edited by ionodb."""
+    ORIGINAL = 6
+
+
 @dataclass(frozen=True)
 class Format:
     """A reader. Its module is imported by every ingestion, so it imports SciPy, h5py and the like only when used."""
@@ -143,3 +162,11 @@ class Format:
     """Those that a user may choose for its files, which do not name their own."""
     cells_per_record: Callable[[Settings], int] | None = None
     """How many words `to_words` adds to a record beyond its block, so that a batch still fits in memory."""
+    credit: CreditSource | None = None
+    exactness: Callable[[str], Exactness] = lambda _: Exactness.PRINTED
+    """Of each of its `formats`."""
+    setups: Callable[[sa.Connection, Sequence[int]], Setups] = lambda *_: {}
+    same_products: Mapping[tuple[int, int], int] = field(default_factory=dict)
+    """By the KINST and KINDAT under which others publish one of its products, its own KINDAT."""
+    sensors: Mapping[int, Sequence[frozenset[str]]] = field(default_factory=dict)
+    """By KINST, for products that share a KINDAT, the mnemonics that only each has. They hold in any format."""

@@ -89,6 +89,7 @@ def _describe(candidate: Candidate, options: ReadOptions, with_records: bool) ->
             "start_time": min((group.start for group in groups), default=None),
             "end_time": max((group.end for group in groups), default=None),
             "experiments": [segment.name for segment in summary.timed_segments()],
+            "credit": vars(summary.credit),
             "kinds": list(_kinds(summary)),
         }
         if with_records:

@@ -15,6 +15,9 @@ from ..sources.outcomes import Status
 from ..store.experiments import regroup
 from ..store.indices import settle_indices
 from ..store.layouts import store_layouts
+from ..versions.spans import shared_periods, store_spans
+from ..versions.upkeep import loaded_with, note_names, settle
+from .credits import store_credits
 from .examine import Examined
 from .replacements import retire_replaced
 from .retire import retire
@@ -144,16 +147,22 @@ def enter_batch(
             closed.append(old.id)
     close_rejections(connection, closed)
     shrunk = retire_replaced(connection, [old.id for old in replaced], "replaced by new content at its path")
-    shrunk |= retire(connection, [old.id for old in reloaded], "read again")
+    shrunk |= retire(connection, [old.id for old in reloaded], "read again", returning=True)
 
     listed = [entry for entry in entries if entry.path in ids and entry.path not in repeated]
     loaded = [(entry, ids[entry.path]) for entry in listed if entry.status is Status.LOADED]
     summaries = [entry.summary for entry, _ in loaded if entry.summary]
     insert_rows(connection, files, [_file_row(entry, ids[entry.path]) for entry in listed])
-    insert_rows(connection, record_groups, [row for pair in loaded for row in _group_rows(*pair)])
+    groups = [row for pair in loaded for row in _group_rows(*pair)]
+    insert_rows(connection, record_groups, groups)
     store_layouts(connection, {key: layout for summary in summaries for key, layout in summary.layouts.items()})
     regroup(connection, [row for pair in loaded for row in _segment_rows(*pair)], shrunk)
     settle_indices(connection, [file_id for _, file_id in loaded])
+    store_credits(connection, {file_id: entry.summary.credit for entry, file_id in loaded if entry.summary})
+    store_spans(connection, groups)
+    named = [(e.path, e.sha256) for e in entries if e.sha256 and e.status in (Status.LOADED, Status.UNCHANGED)]
+    renumbered = loaded_with(connection, note_names(connection, named))
+    settle(connection, shared_periods(connection, sorted({*renumbered, *(file_id for _, file_id in loaded)})))
     remember(connection, entries, stamp)
     return forget_copies(connection, replaced)
 

@@ -9,6 +9,8 @@ from ...models.reading import in_pieces
 from ...models.schema import TABLES, stored_tables
 from ...models.tables.core import files, segments
 from ..store.indices import settling_indices
+from ..versions.spans import shared_periods
+from ..versions.upkeep import forget_contents, settle
 
 RECORD_KEYS = ("record_id", "header_id")
 """Columns that hold a file's id times RECORDS_PER_FILE plus a number."""
@@ -35,15 +37,20 @@ def delete_rows(connection: sa.Connection, tables: Sequence[sa.Table], file_ids:
             connection.execute(table.delete().where(sa.or_(*owned)))
 
 
-def retire(connection: sa.Connection, file_ids: Sequence[int], reason: str) -> set[int]:
+def retire(connection: sa.Connection, file_ids: Sequence[int], reason: str, *, returning: bool = False) -> set[int]:
     """Delete the files' rows and mark the files superseded. Gives the experiments that lost segments.
 
-    The caller holds the writers' lock, and goes on to call `experiments.regroup`.
+    The caller holds the writers' lock, and goes on to call `experiments.regroup`. Content that is `returning` at once
+    keeps its standing among versions.
     """
     shrunk: set[int] = set()
     for ids in in_pieces(file_ids):
         shrunk.update(connection.scalars(sa.select(segments.c.experiment_id).where(segments.c.file_id.in_(ids))))
         connection.execute(files.update().where(files.c.id.in_(ids)).values(status="superseded", message=reason))
+    shared = shared_periods(connection, file_ids)
     with settling_indices(connection, file_ids):
         delete_rows(connection, data_tables(connection.dialect.name), file_ids)
+    if not returning:
+        forget_contents(connection, file_ids)
+    settle(connection, shared)
     return shrunk

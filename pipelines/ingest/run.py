@@ -13,7 +13,7 @@ from ...config.errors import IonodbError, TransientError, UsageError
 from ...models.bulk import insert_rows
 from ...models.engines import Database, transaction
 from ...models.faults import is_about_the_rows
-from ...models.tables.core import runs
+from ...models.tables.core import files, runs
 from ...parsers.core.errors import FormatError
 from ..formats.contract import ReadOptions
 from ..formats.registry import readers
@@ -23,10 +23,11 @@ from ..sources.outcomes import IngestReport, Outcome, Status
 from ..sources.paths import disk_path, is_there, may_lie_within
 from ..sources.unpack import Unpacked, members
 from ..store.database import exists, reading, writing
+from ..store.holdings import duplicates, has_duplicates
 from ..store.ids import take_ids
 from .deleted import close_deleted_rejections
 from .examine import Examined, check_unchanged, opened, prepare, refusals, refused_member
-from .ledger import now
+from .ledger import current_files, now
 from .load import Loader
 from .replacements import take_replacements
 from .seen_before import STAMP_PREFIX, outdated_paths, split_off_seen
@@ -253,11 +254,15 @@ def ingest_candidates(
 
 
 def record_run(database: Database, paths: Sequence[str | Path], report: IngestReport, started_at: datetime) -> None:
-    """Note the run for `status`, and give the report its replacements. Of idle runs only the newest is kept."""
+    """Note the run for `status`, and complete the report. Of idle runs only the newest is kept."""
     counts = report.counts()
     with writing(database) as connection, transaction(connection):
         close_deleted_rejections(connection, paths)
         report.replacements = take_replacements(connection, report.outcomes) or report.replacements  # on a retry
+        paths_loaded = [outcome.path for outcome in report.outcomes if outcome.status is Status.LOADED]
+        if has_duplicates(connection):
+            loaded = current_files(connection, files.c.path, paths_loaded)
+            report.duplicates = duplicates(connection, [row.id for row in loaded])
         (run_id,) = take_ids(connection, "runs", 1)
         connection.execute(runs.delete().where(runs.c.id == run_id - 1, runs.c.loaded == 0))
         row = {name: counts[name] for name in ("loaded", "unchanged", "skipped", "rejected")}

@@ -16,9 +16,11 @@ from ...models.tables.core import record_values
 from ...parsers.core.errors import FormatError, unexpected
 from ..derive.rows import derived_rows
 from ..formats.contract import CodeTableChoice, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
+from ..formats.credit import Credit
 from ..sources.unpack import Unpacked
 from ..store.layouts import Layout
 from ..store.value_rows import BlockValues
+from .credits import Statements
 
 TableRows = tuple[str, Columns]
 GroupKey = tuple[int, int, int, int]
@@ -59,6 +61,7 @@ class Summary:
     groups: dict[GroupKey, RecordSpan] = field(default_factory=dict)
     row_counts: Counter[str] = field(default_factory=Counter)
     n_values: int = 0
+    credit: Credit = field(default_factory=Credit)
 
     @property
     def n_records(self) -> int:
@@ -141,7 +144,7 @@ def _rows_of(item: Item, summary: Summary) -> Iterator[Rows]:
             summary.code_table = item.name
 
 
-def _stored(item: Item, reader: Format, summary: Summary, engine: str) -> StoredRows:
+def _stored(item: Item, reader: Format, summary: Summary, engine: str, statements: Statements) -> StoredRows:
     """`row_counts` has the rows as users see them, so that it is the same on every engine."""
     shown = [(metadata.tables[rows.table], rows.columns) for rows in _rows_of(item, summary)]
     if isinstance(item, Records) and len(item.block) and not reader.sources:
@@ -151,6 +154,7 @@ def _stored(item: Item, reader: Format, summary: Summary, engine: str) -> Stored
         shown += values.texts()
     for table, given in shown:
         columns = as_columns(table, given)
+        statements.watch(table.name, columns)
         summary.row_counts += Counter({table.name: row_count(columns)})
         yield from stored_rows(engine, table, columns)
 
@@ -159,16 +163,17 @@ def tabulate(
     source: Unpacked, reader: Format, options: ReadOptions, summary: Summary, engine: str
 ) -> Iterator[TableRows]:
     """A file's rows as an engine stores them, with record numbers for ids. Fills in `summary` as it goes."""
-    damage = source.damage
+    damage, statements = source.damage, Statements(reader.credit)
     try:
         for item in reader.normalise(source.content, summary.format, options):
-            yield from ((table.name, columns) for table, columns in _stored(item, reader, summary, engine))
+            yield from ((table.name, columns) for table, columns in _stored(item, reader, summary, engine, statements))
     except FormatError as error:
         if not summary.n_records:
             raise
         if not options.salvage:
             raise FormatError(f"{error}. --salvage would keep what comes before") from None
         damage = f"{damage}; {error}" if damage else str(error)
+    summary.credit = statements.credit()
     if damage:
         summary.salvaged = True
         summary.notes.insert(0, f"salvaged {summary.n_records:,} records before the damage: {damage}")

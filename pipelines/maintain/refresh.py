@@ -18,10 +18,13 @@ from ...models.tables.quantities import DERIVED
 from ...models.transfer import insert_stored
 from ...parsers.core.records import Integers
 from ..derive.rows import derived_rows
+from ..ingest.credits import rebuild_credits
 from ..ingest.retire import delete_rows
 from ..selection.selected import Batch, Selected, Selection, SourceFile, find_sources
 from ..store.database import reading, writing
 from ..store.indices import are_indices_settled, settle_all_indices, settle_indices
+from ..versions.spans import shared_periods
+from ..versions.upkeep import rebuild_versions, settle
 
 Progress = Callable[[int, int], None]
 # Another machine's trigonometry may round a computed position the other way.
@@ -139,10 +142,20 @@ def _rebuild(selected: Selected, sources: Sequence[SourceFile], progress: Progre
     return {table.name: written[table.name].total() for table in DERIVED}
 
 
+def _rebuild_credits_and_versions(selected: Selected) -> None:
+    connection, file_ids = selected.connection, [source.id for source in selected.files]
+    rebuild_credits(connection, file_ids)
+    if selected.selection.sources:
+        settle(connection, shared_periods(connection, file_ids))
+    else:
+        rebuild_versions(connection, file_ids)
+
+
 def rebuild_all(connection: sa.Connection, progress: Progress) -> None:
     """Within the caller's transaction."""
     if selected := _chosen(connection, ()):
         _rebuild(selected, selected.files, progress)
+        _rebuild_credits_and_versions(selected)
 
 
 def refresh(database: Database, sources: Sequence[str] = (), *, dry_run: bool = False) -> RefreshReport:
@@ -154,6 +167,8 @@ def refresh(database: Database, sources: Sequence[str] = (), *, dry_run: bool = 
         rows = _rebuild(selected, due) if selected and not dry_run else {table.name: 0 for table in DERIVED}
         if not (sources or dry_run or are_indices_settled(connection)):
             settle_all_indices(connection)
+        if selected and not dry_run:
+            _rebuild_credits_and_versions(selected)
         return RefreshReport([source.path for source in due], rows, dry_run)
 
     with reading(database) as connection:  # unlike writing, it creates no database where there is none

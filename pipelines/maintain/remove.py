@@ -21,6 +21,7 @@ from ...models.tables.core import (
     seen_paths,
     segments,
 )
+from ..ingest.credits import rebuild_credits
 from ..ingest.ledger import close_rejections, current_files
 from ..ingest.retire import data_tables, of_file, retire
 from ..selection.selected import EmptySelection, Selected, Selection, find_experiments, find_sources
@@ -29,6 +30,8 @@ from ..sources.paths import stored_path
 from ..store.database import reading, writing
 from ..store.experiments import regroup
 from ..store.indices import settling_indices
+from ..versions.spans import shared_periods
+from ..versions.upkeep import renew_spans, settle
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def _file_with_id(connection: sa.Connection, file_id: int, only_rejections: bool
     if not 0 < file_id < 2**31 or not (row := connection.execute(statement).first()):
         raise EmptySelection(f"no file has the id {file_id}; `ionodb list files` shows them")
     if row.status == "superseded":
-        raise EmptySelection(f"file {file_id} ({row.path}) is superseded, so nothing of it is left to remove")
+        raise EmptySelection(f"file {file_id} ({row.path}) is superseded, so nothing of it is left")
     if only_rejections and row.status != "rejected":
         raise EmptySelection(f"file {file_id} ({row.path}) is loaded, not rejected")
     return RemovedFile(file_id, row.path, row.n_records or 0, was_rejected=row.status == "rejected")
@@ -77,7 +80,7 @@ def _rejected_members(connection: sa.Connection, name: str) -> set[int]:
     return {row.id for row in members if row.on_disk == path or row.on_disk.endswith(f"/{typed}")}
 
 
-def _named_files(connection: sa.Connection, name: str | int, only_rejections: bool) -> list[RemovedFile]:
+def named_files(connection: sa.Connection, name: str | int, only_rejections: bool = False) -> list[RemovedFile]:
     if isinstance(name, int) or _is_id(connection, name):
         return [_file_with_id(connection, int(name), only_rejections)]
     listed = [
@@ -98,7 +101,9 @@ def _named_files(connection: sa.Connection, name: str | int, only_rejections: bo
     ]
     paths = sorted({row.path for row in rows})
     if len({path.partition("!")[0] for path in paths}) > 1 or (len(paths) > 1 and listed):
-        raise UsageError("\n  ".join([f"'{name}' names {len(paths)} files. Give the path of each to remove:", *paths]))
+        raise UsageError(
+            "\n  ".join([f"'{name}' names {len(paths)} files. Give the path of each that you mean:", *paths])
+        )
     return [RemovedFile(row.id, row.path, row.n_records or 0, was_rejected=row.id in rejected) for row in rows]
 
 
@@ -130,7 +135,7 @@ def _plan(
     connection: sa.Connection, sources: Sequence[str | int], experiments: Sequence[int | str], only_rejections: bool
 ) -> list[RemovedFile]:
     planned = {entry.id: entry for entry in _experiment_files(connection, experiments)}
-    planned |= {entry.id: entry for name in sources for entry in _named_files(connection, name, only_rejections)}
+    planned |= {entry.id: entry for name in sources for entry in named_files(connection, name, only_rejections)}
     return sorted(planned.values(), key=lambda entry: entry.path)
 
 
@@ -141,6 +146,7 @@ def _trim(connection: sa.Connection, entry: RemovedFile) -> set[int]:
         return of_file(table, entry.id) & table.c.segment_no.in_(entry.segments)
 
     shrunk = set(connection.scalars(sa.select(segments.c.experiment_id).where(going(segments))))
+    shared = shared_periods(connection, [entry.id])
     owners = (record_entries, header_entries, record_groups, segments)
     for table in data_tables(connection.dialect.name):
         key, owner = (
@@ -151,6 +157,9 @@ def _trim(connection: sa.Connection, entry: RemovedFile) -> set[int]:
             connection.execute(table.delete().where(of_file(table, entry.id), key.in_(owned)))
     for table in owners:
         connection.execute(table.delete().where(going(table)))
+    rebuild_credits(connection, [entry.id])
+    renew_spans(connection, [entry.id])
+    settle(connection, shared)
 
     path, counted = connection.execute(sa.select(files.c.path, files.c.row_counts).where(files.c.id == entry.id)).one()
     tables = [table for table in data_tables() if table.name in json.loads(counted)]

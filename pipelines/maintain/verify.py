@@ -15,11 +15,13 @@ from ...models.packing.values import long_table
 from ...models.revisions import stored_objects
 from ...models.schema import stored_tables
 from ...models.tables.core import files, header_entries, record_groups, seen_paths, segments
+from ...models.tables.versions import file_credits, outranked_records, product_spans
 from ...models.views import missing_views
 from ..ingest.retire import RECORD_KEYS, data_tables
 from ..sources.reopen import contents_on_disk, open_source
 from ..store.database import reading, schema_drift
 from ..store.indices import are_indices_settled
+from ..versions.upkeep import misjudged
 from .refresh import stale_files
 
 # What must never be found, as the FROM and WHERE of a query that counts it.
@@ -39,6 +41,10 @@ _REFERENCES = {
     "LEFT JOIN layout_columns c ON c.layout_id = r.layout_id AND c.code = v.code "
     "WHERE c.code IS NULL OR v.row_no >= r.n_rows OR (v.row_no < 0) <> (c.dimension = 1) "
     "OR COALESCE(v.quality, -1) NOT IN (0, 1, 2)",
+    "loaded files have no credits; run `ionodb refresh`": "files f WHERE status = 'loaded' AND NOT EXISTS "
+    "(SELECT 1 FROM file_credits c WHERE c.file_id = f.id)",
+    "credits belong to no loaded file": "file_credits WHERE file_id NOT IN "
+    "(SELECT id FROM files WHERE status = 'loaded')",
     "contents are loaded twice": "(SELECT 1 FROM files WHERE status = 'loaded' GROUP BY sha256 HAVING count(*) > 1) t",
     "paths are loaded twice": "(SELECT 1 FROM files WHERE status = 'loaded' GROUP BY path HAVING count(*) > 1) t",
     "files have a count of records that their summary does not bear out": "files f WHERE status = 'loaded' AND "
@@ -87,7 +93,7 @@ def _count_problems(connection: sa.Connection, result: Verification) -> Iterator
     expected = [(file_id, path, json.loads(counts or "{}")) for file_id, path, counts in loaded]
     result.files = len(loaded)
     for table in data_tables():
-        if table in (segments, record_groups):
+        if table in (segments, record_groups, file_credits, product_spans, outranked_records):
             continue
         found = _rows_by_file(connection, table)
         result.rows += sum(found.values())
@@ -111,6 +117,12 @@ def _reference_problems(connection: sa.Connection) -> Iterator[str]:
     for fault, source in checks.items():
         if count := connection.scalar(sa.text(f"SELECT count(*) FROM {source}")):
             yield f"{count:,} {fault}"
+
+
+def _version_problems(connection: sa.Connection) -> list[str]:
+    paths = dict(connection.execute(sa.select(files.c.id, files.c.path).where(files.c.status == "loaded")).all())
+    said = "which of its records are preferred no longer follows from the stored rows; run `ionodb refresh`"
+    return sorted(f"{paths.get(key, f'file {key}')}: {said}" for key in misjudged(connection, list(paths)))
 
 
 def _source_problems(connection: sa.Connection, limits: Limits, result: Verification) -> Iterator[str]:
@@ -159,6 +171,8 @@ def verify(
             return result
         result.problems += _count_problems(connection, result)
         result.problems += _reference_problems(connection)
+        if not result.problems:
+            result.problems += _version_problems(connection)
         if derived and result.files and not result.problems:
             stale = "its plasma or neutrals rows no longer match its values; run `ionodb refresh`"
             result.problems += (f"{source.path}: {stale}" for source in stale_files(connection))

@@ -264,7 +264,7 @@ class Selected:
             statement = statement.where(sa.text(IS_PREFERRED.format(record_entries.name)))
         return statement.where(*self._conditions(record_entries, "start_time"))
 
-    def _pages(self, sources: Sequence[SourceFile]) -> Iterator[Columns]:
+    def pages(self, sources: Sequence[SourceFile]) -> Iterator[Columns]:
         """The files' selected records in order: many small files a query, or a large one in parts."""
         key = record_entries.c.record_id
         for is_small, run in groupby(sources, lambda source: source.n_records * _PAGE_FILES <= _PAGE_RECORDS):
@@ -290,7 +290,7 @@ class Selected:
 
     def record_ids(self, source: SourceFile) -> Integers:
         """One file's selected records, before any filter, without reading their values."""
-        return np.concatenate([np.empty(0, np.int64), *(page["record_id"] for page in self._pages([source]))])
+        return np.concatenate([np.empty(0, np.int64), *(page["record_id"] for page in self.pages([source]))])
 
     def _pieces(self, page: Columns, added_cells: int) -> Iterator[Columns]:
         """A page, cut so that each piece's values fit in memory."""
@@ -320,7 +320,7 @@ class Selected:
         for name, run in groupby(self.files if sources is None else sources, lambda source: source.reader):
             reader = readers()[name]
             added_cells = reader.cells_per_record(self.settings) if reader.cells_per_record else 0
-            for page in self._pages(list(run)):
+            for page in self.pages(list(run)):
                 for records in self._pieces(page, added_cells):
                     blocks, layouts = [], []
                     for block, layout in fetch_blocks(self.connection, reader, records, self.layouts):

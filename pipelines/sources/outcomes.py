@@ -69,6 +69,8 @@ class IngestReport:
     outcomes: list[Outcome] = field(default_factory=list)
     dry_run: bool = False
     replacements: list[Replacement] = field(default_factory=list)
+    duplicates: list[dict[str, Any]] = field(default_factory=list)
+    """The rows of `ionodb list duplicates` that the loaded files are a part of."""
 
     @property
     def rejected(self) -> list[Outcome]:
@@ -91,4 +93,5 @@ class IngestReport:
             if o.status is not Status.UNCHANGED
         ]
         replacements = [asdict(replacement) for replacement in self.replacements]
-        return {**self.counts(), "dry_run": self.dry_run, "files": files, "replacements": replacements}
+        listed = {"files": files, "replacements": replacements, "duplicates": self.duplicates}
+        return {**self.counts(), "dry_run": self.dry_run, **listed}

@@ -1,23 +1,27 @@
 """What a database holds: coverage, runs, rejections and listings."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import sqlalchemy as sa
 
 from ...config.errors import UsageError
+from ...models.reading import in_pieces
 from ...models.tables.core import (
     experiments,
     files,
     instruments,
     layout_columns,
     parameters,
+    record_entries,
     record_groups,
     runs,
     segments,
 )
+from ...models.tables.versions import file_credits, outranked_records
 
 Listing = list[dict[str, Any]]
-LISTINGS = ("experiments", "files", "instruments", "parameters")
+LISTINGS = ("experiments", "files", "instruments", "parameters", "duplicates")
 _MOST_DESCRIBED = 12
 
 
@@ -73,6 +77,31 @@ def status(connection: sa.Connection) -> dict[str, Any]:
     }
 
 
+def has_duplicates(connection: sa.Connection) -> bool:
+    return connection.scalar(sa.select(sa.func.min(outranked_records.c.record_id))) is not None
+
+
+def duplicates(connection: sa.Connection, file_ids: Sequence[int] | None = None) -> Listing:
+    """The outranked records by file, kind, preferred file and reason: all, or where one of these files is either."""
+    lost, entry = outranked_records.c, record_entries.c
+    keys = (entry.file_id, entry.kinst, entry.kindat, lost.preferred_file_id, lost.reason)
+    spanned = (sa.func.min(entry.start_time).label("start_time"), sa.func.max(entry.end_time).label("end_time"))
+    counted = sa.select(*keys, sa.func.count().label("records"), *spanned).group_by(*keys)
+    counted = counted.join_from(outranked_records, record_entries, entry.record_id == lost.record_id)
+    everywhere = [lost.preferred_file_id.in_(sa.select(files.c.id))]  # or SQLite may begin with every record
+    sides = [side.in_(ids) for ids in in_pieces(file_ids or ()) for side in (entry.file_id, lost.preferred_file_id)]
+    found = {}
+    for condition in everywhere if file_ids is None else sides:
+        group, winner = counted.where(condition).subquery(), files.alias()
+        names = (files.c.name, files.c.path, winner.c.name.label("preferred"), winner.c.path.label("preferred_path"))
+        statement = sa.select(*names, group).join_from(group, files, files.c.id == group.c.file_id)
+        for row in _listing(connection, statement.join(winner, winner.c.id == group.c.preferred_file_id)):
+            found[
+                tuple(row[name] for name in ("start_time", "path", "kinst", "kindat", "preferred_path", "reason"))
+            ] = row
+    return [found[key] for key in sorted(found)]
+
+
 def check_listing(what: str) -> None:
     if what not in LISTINGS:
         raise UsageError(f"cannot list '{what}'. Choose from {', '.join(LISTINGS)}")
@@ -81,6 +110,8 @@ def check_listing(what: str) -> None:
 def listing(connection: sa.Connection, what: str, *, everything: bool = False) -> Listing:
     """Instruments and parameters are those with data, unless `everything` is asked for or there are no data."""
     check_listing(what)
+    if what == "duplicates":
+        return duplicates(connection)
     has_data = connection.scalar(sa.select(record_groups.c.file_id).limit(1)) is not None
     in_use_only = has_data and not everything
     if what == "experiments":
@@ -91,9 +122,11 @@ def listing(connection: sa.Connection, what: str, *, everything: bool = False) -
         return _listing(connection, statement.order_by(experiments.c.start_time, experiments.c.id))
     if what == "files":
         wanted = ("id", "name", "format", "status", "n_records", "start_time", "end_time", "path", "sha256", "message")
-        return _listing(
-            connection, sa.select(*(files.c[name] for name in wanted), files.c.ingested_at).order_by(files.c.id)
-        )
+        credit = file_credits.c
+        credited = (credit.pi, credit.status.label("data_status"), credit.status_text, credit.citation)
+        statement = sa.select(*(files.c[name] for name in wanted), files.c.ingested_at, *credited)
+        statement = statement.outerjoin_from(files, file_credits, credit.file_id == files.c.id)
+        return _listing(connection, statement.order_by(files.c.id))
     if what == "instruments":
         used = instruments.c.kinst.in_(sa.select(record_groups.c.kinst)) if in_use_only else sa.true()
         return _listing(connection, sa.select(instruments).where(used).order_by(instruments.c.kinst))

@@ -58,9 +58,11 @@ def snapshot(database, stored=False):
         listed = connection.execute(sa.text("SELECT id, kinst, name, start_time, end_time FROM experiments"))
         experiments = {row[0]: tuple(map(str, row[1:])) for row in listed}
         found = {"files": sorted(hashes.values()), "experiments": sorted(experiments.values())}
-        renamed = {"file_id": hashes.get, "experiment_id": experiments.get} | dict.fromkeys(
-            RECORD_KEYS, lambda key: (hashes.get(key // RECORDS_PER_FILE), key % RECORDS_PER_FILE)
-        )
+        renamed = {
+            "file_id": hashes.get,
+            "preferred_file_id": hashes.get,
+            "experiment_id": experiments.get,
+        } | dict.fromkeys(RECORD_KEYS, lambda key: (hashes.get(key // RECORDS_PER_FILE), key % RECORDS_PER_FILE))
         for table in data_tables(database.kind if stored else None):
             changes = [renamed.get(name, lambda cell: cell) for name in table.c.keys()]  # noqa: SIM118
             rows = sorted(

@@ -12,7 +12,7 @@ from ....models.base import RECORDS_PER_FILE
 from ....models.reading import read_numbers, record_ranges
 from ....models.tables.cedar import cedar_prologues
 from ....models.tables.core import experiments, header_cards, header_entries
-from ....parsers.cedar.cards import card_text
+from ....parsers.cedar.cards import card_text, keyword_of
 from ....parsers.cedar.compose import Contents, Quoted
 from ....parsers.cedar.decode import KeptPrologue
 from ....parsers.cedar.encode import StoredWords
@@ -20,7 +20,9 @@ from ....parsers.cedar.records import CATALOGUE, END, HEADER, KINDAT, KINST, STA
 from ....parsers.cedar.survey import same_site
 from ....parsers.core.records import Integers, Times
 from ...formats.cedar.reader import FORMAT as CEDAR
+from ...formats.credit import credit_in_cards, merged, own_cards
 from ...selection.selected import Selected, SourceFile
+from ..citations import read_credits
 
 _MOST_QUOTED = 4
 
@@ -115,9 +117,12 @@ class Origins:
         self._experiments: dict[int, dict[int, int]] = defaultdict(dict)
         """By file and segment. Records that have none share a number below zero for each file."""
         self._segments: dict[tuple[int, int], set[int]] = defaultdict(set)
+        self._files: dict[int, set[int]] = defaultdict(set)
+        self._order = {source.id: place for place, source in enumerate(selected.files)}
         for group in selected.groups:
             experiment_id = group.experiment_id or -group.file_id
             self._experiments[group.file_id][group.segment_no] = experiment_id
+            self._files[experiment_id].add(group.file_id)
             self._segments[group.file_id, experiment_id].add(group.segment_no)
         self._entries = lru_cache(maxsize=8)(lambda file_id: _Entries(self._connection, file_id))
 
@@ -139,6 +144,13 @@ class Origins:
 
     def name_of(self, experiment_id: int) -> str:
         return self._connection.scalar(sa.select(experiments.c.name).where(experiments.c.id == experiment_id)) or ""
+
+    def credit_cards(self, experiment_id: int, texts: list[TextRecord]) -> list[bytes]:
+        """For what a reader of an experiment's catalogue and headers would miss of its files' credits."""
+        file_ids = sorted(self._files[experiment_id], key=self._order.__getitem__)
+        credit = merged(list(dict.fromkeys(read_credits(self._connection, file_ids).values())))
+        cards = [[(keyword_of(card), card) for card in map(card_text, text.cards)] for text in texts]
+        return own_cards(credit.beyond(credit_in_cards({header_cards.name: cards})))
 
     def _quote(self, source: SourceFile, entries: list[sa.Row[Any]]) -> Quoted | None:
         if not entries:

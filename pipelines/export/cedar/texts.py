@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,12 +73,14 @@ class ComposedTexts:
         )
         modes = (entry.kindat if entry else 0, contents[0].kind.kindat, 1)
         modexp = next(mode for mode in modes if 1 <= mode <= LARGEST_WORD)
-        yield compose.catalogue(kinst, modexp, self._origins.name_of(first.experiment_id), contents, quoted)
-        described = set()
+        catalogue = compose.catalogue(kinst, modexp, self._origins.name_of(first.experiment_id), contents, quoted)
+        headers = {}
         for group in groups:
-            if group.contents.kind not in described:
-                described.add(group.contents.kind)
-                yield self._header(group)
+            if group.contents.kind not in headers:
+                headers[group.contents.kind] = self._header(group)
+        credit = self._origins.credit_cards(first.experiment_id, [catalogue, *headers.values()])
+        yield replace(catalogue, cards=[*catalogue.cards, *credit])
+        yield from headers.values()
 
     def within(self, piece: Piece) -> Placed:
         placed = []

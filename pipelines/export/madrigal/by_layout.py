@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ....parsers.madrigal.notes import Section
 from ..job import ExportJob, ExportReport
-from ..provenance import describe_experiment, describe_origin, read_notes
+from ..provenance import credit_parameters, describe_experiment, describe_origin, read_notes
 from ..staging import Staged, StagedRecords, stage
 
 
@@ -47,7 +47,7 @@ def write_parts(job: ExportJob, write_part: Callable[[PartJob], None]) -> None:
         for number, (part, path) in enumerate(zip(staged.parts, paths, strict=True)):
             origin = describe_origin(staged, part) | {"part": f"{number + 1} of {count}"}
             notes = read_notes(staged, part) if job.headers else []
-            experiment = describe_experiment(staged, part, path.name)
+            experiment = credit_parameters(staged, part, describe_experiment(staged, part, path.name), notes)
             write_part(PartJob(staged, part, path.name, temporary[number], origin, experiment, notes, job.report))
             job.report.n_records += part.n_records
             job.report.n_headers += len(notes)

@@ -77,7 +77,7 @@ class FlatTable:
         origin = describe_origin(staged, part)
         self.attributes: dict[str, Any] = {
             **origin,
-            **{name: json.loads(origin[name]) for name in ("source_files", "selection")},
+            **{name: json.loads(origin[name]) for name in ("source_files", "credits", "selection")},
             "units": self.units,
             "descriptions": {field.name: field.metadata[b"description"].decode() for field in fields},
         }
@@ -110,7 +110,7 @@ def flat_table(selected: Selected, folder: Path | None = None) -> Iterator[FlatT
 
 
 def flat_frame(selected: Selected) -> "pd.DataFrame":
-    """The whole table in memory. Its `attrs` hold units, descriptions, source_files, selection and ionodb_version."""
+    """The whole table in memory. Its `attrs` hold units, descriptions, source_files, credits and more."""
     import pandas as pd
 
     with flat_table(selected) as flat:

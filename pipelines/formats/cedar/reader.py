@@ -19,7 +19,9 @@ from ....parsers.cedar.records import FLAVOURS, PROLOGUE_WORDS, Chunk, TextRecor
 from ....parsers.cedar.survey import Survey, middles
 from ....parsers.core.content import Content
 from ....parsers.core.errors import FormatError, unexpected
-from ..contract import Card, CodeTableChoice, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
+from ..contract import Card, CodeTableChoice, Exactness, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
+from ..credit import CARDS
+from ..setups import setups_in_cards
 
 _HELD_BYTES = 2**25
 
@@ -143,4 +145,7 @@ FORMAT = Format(
     detect=detect_flavour,
     normalise=normalise,
     code_tables=TABLES,
+    credit=CARDS,
+    exactness=lambda _: Exactness.WORDS,
+    setups=setups_in_cards,
 )

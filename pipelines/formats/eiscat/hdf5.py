@@ -8,8 +8,9 @@ import numpy as np
 from ....models.tables.eiscat import results as eiscat_results
 from ....parsers.core.content import Content
 from ....parsers.eiscat.hdf5_results import is_eiscat_hdf5, read_hdf5_results
-from ..contract import CodeTableChoice, Format, Item, ReadOptions, Segment
+from ..contract import CodeTableChoice, Exactness, Format, Item, ReadOptions, Segment
 from .codes import CODE_TABLE
+from .identity import DATACITE, setups
 from .results import ResultItems, experiment_name, kinst_of
 from .words import to_words
 
@@ -41,4 +42,7 @@ FORMAT = Format(
     normalise=_normalise,
     sources=eiscat_results.SOURCES,
     to_words=to_words,
+    credit=DATACITE,
+    exactness=lambda _: Exactness.SECONDARY,
+    setups=setups,
 )

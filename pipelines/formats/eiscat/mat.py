@@ -17,8 +17,9 @@ from ....parsers.eiscat.mat import Value, read_mat, variable_names
 from ....parsers.eiscat.mat_layout import mat_version
 from ....parsers.eiscat.results import Results
 from ....parsers.eiscat.times import name_mismatch
-from ..contract import CodeTableChoice, Format, Item, Note, ReadOptions, Records, Rows, Segment
+from ..contract import CodeTableChoice, Exactness, Format, Item, Note, ReadOptions, Records, Rows, Segment
 from .codes import CODE_TABLE, DUMP_KINDAT, LONGEST_PAUSE_S, cedar_pointing, instrument_code, quantity, variable_rows
+from .identity import SAME_PRODUCTS, setups
 from .results import ResultItems, experiment_name, kinst_of
 from .words import DUMP, to_words
 
@@ -127,4 +128,7 @@ FORMAT = Format(
     normalise=_normalise,
     sources=eiscat.SOURCES,
     to_words=to_words,
+    exactness=lambda _: Exactness.ORIGINAL,
+    setups=setups,
+    same_products=SAME_PRODUCTS,
 )

@@ -16,7 +16,7 @@ from ....parsers.isis.cdf_structure import MAGIC_NUMBERS
 from ....parsers.isis.header import LAUNCHES
 from ....parsers.isis.ionogram import Ionogram, station_letters
 from ....parsers.isis.os2bin import find_layout, read_os2bin
-from ..contract import Format, Item, Note, ReadOptions, Records, Rows, Segment
+from ..contract import Exactness, Format, Item, Note, ReadOptions, Records, Rows, Segment
 from .words import HEADER_KINDAT, to_words
 
 KINST = 30001
@@ -123,5 +123,6 @@ FORMAT = Format(
     normalise=normalise,
     sources=SOURCES,
     to_words=to_words,
+    exactness=lambda _: Exactness.ORIGINAL,
     left_out=lambda settings: _HEADERS_ALONE if settings.ionograms.export_scan_lines else None,
 )

@@ -17,7 +17,9 @@ from ....parsers.madrigal.layout import TABLE
 from ....parsers.madrigal.mnemonics import MODERN_TABLE
 from ....parsers.madrigal.notes import CARD_BYTES, Section, card_number, is_title, split_notes
 from ....parsers.madrigal.table import TableReader
-from ..contract import Card, CodeTableChoice, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
+from ..contract import Card, CodeTableChoice, Exactness, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
+from ..setups import setups_in_cards
+from .credit import CREDIT
 
 NAME = "madrigal-hdf5"
 
@@ -139,4 +141,7 @@ FORMAT = Format(
     maturity="h5py on 13 real files, one of them in the older layout",
     detect=detect,
     normalise=normalise,
+    credit=CREDIT,
+    exactness=lambda _: Exactness.CONVERTED,
+    setups=setups_in_cards,
 )

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,8 @@ from ....parsers.ssies.oddities import Oddities
 from ....parsers.ssies.phase1 import stored_ephemeris
 from ....parsers.ssies.phase2 import as_stored
 from ....parsers.ssies.phase2_layout import OWN_RPA_ID, PRODUCTS, h_plus
-from ..contract import Format, Item, Note, ReadOptions, Records, Rows, Segment
-from .blocks import for_export, minute_codes, native, quantities, to_words
+from ..contract import Exactness, Format, Item, Note, ReadOptions, Records, Rows, Segment
+from .blocks import for_export, minute_codes, native, parameter, quantities, to_words
 from .positions import set_positions
 
 __all__ = ["ARCHIVE", "DERIVED", "PHASE1", "Normaliser", "ssies_format"]
@@ -36,6 +37,18 @@ _NEVER = np.datetime64("1900", "us")
 Arrays = Mapping[str, NDArray[Any]]
 
 
+def _own_names(product: str, beside: str) -> frozenset[str]:
+    ours, theirs = ({parameter(code).mnemonic for code in ROWS[name]} for name in (product, beside))
+    return frozenset(ours - theirs)
+
+
+_SENSORS = [
+    _own_names(product, beside)
+    for product, beside in permutations(KINDAT_BASES, 2)
+    if KINDAT_BASES[product] == KINDAT_BASES[beside]
+]
+
+
 def ssies_format(
     name: str,
     version: int,
@@ -43,10 +56,21 @@ def ssies_format(
     maturity: str,
     detect: Callable[[Content], str | None],
     normalise: Callable[[Content, str, ReadOptions], Iterator[Item]],
+    exactness: Callable[[str], Exactness] = lambda _: Exactness.ORIGINAL,
 ) -> Format:
     """A reader whose records are stored in the SSIES tables."""
     return Format(
-        name, version, formats, maturity, detect, normalise, sources=SOURCES, to_words=to_words, for_export=for_export
+        name,
+        version,
+        formats,
+        maturity,
+        detect,
+        normalise,
+        sources=SOURCES,
+        to_words=to_words,
+        for_export=for_export,
+        exactness=exactness,
+        sensors={KINST: _SENSORS},
     )
 
 

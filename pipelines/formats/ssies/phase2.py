@@ -6,7 +6,7 @@ from ....parsers.core.content import Content
 from ....parsers.core.errors import FormatError
 from ....parsers.ssies.minutes import Phase2Minutes
 from ....parsers.ssies.phase2 import is_phase2, read_phase2
-from ..contract import Item, ReadOptions
+from ..contract import Exactness, Item, ReadOptions
 from .items import ARCHIVE, DERIVED, Normaliser, ssies_format
 
 PHASE2, REDUCED = "ssies-phase2", "ssies-reduced"
@@ -34,4 +34,8 @@ def _normalise(content: Content, format_name: str, options: ReadOptions) -> Iter
         raise damage
 
 
-FORMAT = ssies_format(PHASE2, 2, (PHASE2, REDUCED), "the document and another reader", _detect, _normalise)
+def _exactness(format_name: str) -> Exactness:
+    return Exactness.REDUCED if format_name == REDUCED else Exactness.ORIGINAL
+
+
+FORMAT = ssies_format(PHASE2, 2, (PHASE2, REDUCED), "the document and another reader", _detect, _normalise, _exactness)

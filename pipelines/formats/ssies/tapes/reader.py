@@ -6,7 +6,7 @@ from .....parsers.core.content import Content
 from .....parsers.core.errors import FormatError, unexpected
 from .....parsers.ssies.tapes.tape import find_form
 from .....parsers.ssies.words import Form
-from ...contract import Item, Note, ReadOptions
+from ...contract import Exactness, Item, Note, ReadOptions
 from ..items import DERIVED, Normaliser, ssies_format
 from .accounts import account_rows, count_verdicts, sum_up
 from .phase1 import EditedTape
@@ -39,4 +39,6 @@ def _normalise(content: Content, format_name: str, options: ReadOptions) -> Iter
         raise damage
 
 
-FORMAT = ssies_format("ssies-agency", 1, tuple(FORMS), "the document alone", _detect, _normalise)
+FORMAT = ssies_format(
+    "ssies-agency", 1, tuple(FORMS), "the document alone", _detect, _normalise, lambda _: Exactness.SECONDARY
+)
