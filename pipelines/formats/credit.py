@@ -115,9 +115,10 @@ def _blocks(cards: Pairs) -> Iterator[tuple[str, str]]:
     for place, line in enumerate(lines):
         for name, heading in _HEADINGS.items():
             if found := heading.fullmatch(line):
+                first = place + 1 + (not found[1] and lines[place + 1 : place + 2] == [""])
                 following = takewhile(
                     lambda n: re.search(r"[^\W_]", lines[n]) and cards[n][0] in ("C", "") and "ANDATE" not in lines[n],
-                    range(place + 1, min(place + _LONGEST_BLOCK, len(lines))),
+                    range(first, min(first + _LONGEST_BLOCK, len(lines))),
                 )
                 block = filter(None, [found[1].strip(), *(lines[n] for n in following)])
                 yield name, (" " if name == "acknowledgement" else ", ").join(block)

@@ -78,7 +78,7 @@ def _one_to_one(found: Candidates, one: Integers, other: Integers) -> Mask:
             number[a] + number[b],
             np.abs(rows[a] - rows[b]),
             by_layouts(found, (a, b), frozenset.__ne__),
-            sum(np.abs(time[a] - time[b]) for time in _microseconds(found)),
+            np.add(*(np.abs(time[a] - time[b]) for time in _microseconds(found))),
         )
     )
     taken: set[int] = set()

@@ -32,7 +32,7 @@ def _merits(found: Candidates, pairs: Pairs) -> dict[str, NDArray[Any]]:
     widths = np.array([len(found.layouts[key].columns) for key in sorted(found.layouts)])[found.layout_no]
 
     def never(happens: Mask) -> Mask:
-        return np.bincount(ours[happens], minlength=len(status)) == 0
+        return np.isin(np.arange(len(status)), ours[happens], invert=True)
 
     return {
         "chosen with `ionodb prefer`": found.of_file("choice_no"),

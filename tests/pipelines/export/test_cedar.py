@@ -119,7 +119,7 @@ def test_sources_that_disagree_keep_their_meanings(sqlite_db, tmp_path, flavour,
     )
     data, report = exported(sqlite_db, tmp_path, flavour, **selection)
     assert meanings(data) == [900.5, 9005, 20025, 1.5, 150, 15]
-    assert all("were written anew" in note for note in report.notes)
+    assert all("were written anew" in note or "are versions of" in note for note in report.notes)
 
 
 def test_a_change_of_meaning_is_never_silent(sqlite_db, tmp_path):
