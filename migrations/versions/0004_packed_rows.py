@@ -33,8 +33,9 @@ def _measured(quantities: tuple[str, ...]) -> dict[str, Any]:
     return dict.fromkeys(("latitude", "longitude", "altitude_km", *names), sa.Double)
 
 
-def _added(name: str, quality: Any) -> dict[str, Any]:
-    return {f"{quantity}_quality": quality for quantity in _OWN_QUALITIES[name]} | {"untrusted": sa.SmallInteger}
+def _added(name: str, quality: Any, rounded: Any) -> dict[str, Any]:
+    qualities = {f"{quantity}_quality": quality for quantity in _OWN_QUALITIES[name]} | {"untrusted": sa.SmallInteger}
+    return qualities | dict.fromkeys(("solar_zenith", "magnetic_latitude", "mlt_hours"), rounded)
 
 
 def _create(name: str, key: dict[str, Any], rest: dict[str, Any], *, with_rowid: bool = False) -> None:
@@ -84,14 +85,14 @@ def _value_tables() -> None:
 def _sample_tables(connection: sa.Connection, name: str) -> None:
     if connection.dialect.name != "sqlite":
         op.execute(f"TRUNCATE {name}")
-        for column, kind in _added(name, sa.Text).items():
+        for column, kind in _added(name, sa.Text, sa.Double).items():
             op.add_column(name, sa.Column(column, kind))
         return
     op.drop_table(name)
     key = {"record_id": sa.BigInteger, "run_no": sa.Integer}
     _create(f"{name}_runs", key, _SHARED)
     op.create_index(op.f(f"ix_{name}_runs_time"), f"{name}_runs", ["time"])
-    rest = _measured(_QUANTITIES[name]) | {"quality": sa.SmallInteger} | _added(name, sa.SmallInteger)
+    rest = _measured(_QUANTITIES[name]) | {"quality": sa.SmallInteger} | _added(name, sa.SmallInteger, sa.Integer)
     _create(f"{name}_samples", key | {"row_no": sa.Integer}, rest)
 
 

@@ -10,17 +10,21 @@ import sqlalchemy as sa
 
 from ..base import QUALITIES, QualityName, column, record_id, row_no, table
 from ..columns import Columns, row_count, take
-from ..tables.quantities import neutrals, plasma
+from ..tables.quantities import SURROUNDINGS, neutrals, plasma
 from .contract import Packing, StoredRows, same
 
 _SHARED = ("file_id", "kinst", "kindat", "satellite", "time")
 _NAME_OF = "CASE {} " + " ".join(f"WHEN {number} THEN '{name}'" for number, name in enumerate(QUALITIES)) + " END"
 _NUMBER_OF = "CASE {} " + " ".join(f"WHEN '{name}' THEN {number}" for number, name in enumerate(QUALITIES)) + " END"
+_COUNTS = {name: 10**decimals for name, (_, decimals, *_) in SURROUNDINGS.items()}
+"""Rounded columns are kept as so many counts to the unit: two bytes, where a double takes eight."""
 
 
 def _stored(shown: sa.Column[object]) -> sa.Column[object]:
     if isinstance(shown.type, QualityName):
         return column(shown.name, sa.SmallInteger, "0 ok, 1 assumed, 2 known bad")
+    if shown.name in _COUNTS:
+        return column(shown.name, sa.Integer, f"In units of 1/{_COUNTS[shown.name]} {shown.info['unit']}")
     return column(shown.name, shown.type, shown.doc or "", shown.info["unit"])
 
 
@@ -31,6 +35,7 @@ def _pack(runs: sa.Table, samples: sa.Table, _: sa.Connection | None, columns: C
     run_no = np.repeat(columns["row_no"][firsts] + 1, np.diff(firsts, append=row_count(columns)))
     yield runs, take(shared | {"run_no": run_no}, firsts)
     own = {name: array for name, array in columns.items() if name not in _SHARED}
+    own |= {name: np.rint(own[name] * _COUNTS[name]) for name in own.keys() & _COUNTS}
     yield samples, own | {"run_no": run_no}
 
 
@@ -55,14 +60,16 @@ def _packing(shown: sa.Table) -> Packing:
         *(_stored(shown.c[name]) for name in own),
     )
     cells = {name: f"t.{name}" if name in ("record_id", *_SHARED) else f"s.{name}" for name in shown.c.keys()}  # noqa: SIM118
-    listed = ", ".join(f"{_NAME_OF.format(sql) if name in qualities else sql} AS {name}" for name, sql in cells.items())
+    reads = dict.fromkeys(qualities, _NAME_OF) | {name: f"{{}} / {n}.0" for name, n in _COUNTS.items()}
+    writes = dict.fromkeys(qualities, _NUMBER_OF) | {name: f"round({{}} * {n})" for name, n in _COUNTS.items()}
+    listed = ", ".join(f"{reads.get(name, '{}').format(sql)} AS {name}" for name, sql in cells.items())
     select = (
         f"SELECT {listed} FROM {runs.name} t JOIN {samples.name} s ON s.record_id = t.record_id AND s.run_no = t.run_no"
     )
 
     # A row that a user writes is a run of its own, with a number below those of the loaded runs.
     own_run = "NEW.record_id, -2 - NEW.row_no"
-    given = ", ".join(_NUMBER_OF.format(f"NEW.{name}") if name in qualities else f"NEW.{name}" for name in own)
+    given = ", ".join(writes.get(name, "{}").format(f"NEW.{name}") for name in own)
     remove = [f"DELETE FROM {samples.name} WHERE {same('OLD', ('record_id', 'row_no'))}"]
     add = [
         f"SELECT RAISE(ABORT, '{shown.name} has that record and row already') FROM {samples.name} "

@@ -13,6 +13,12 @@ SCREENED = {
     "neutrals": ("wind_east", "wind_north", "wind_up", "tn"),
 }
 """The quantities that the clean views screen, in the order of their bits in `untrusted`."""
+SURROUNDINGS = {
+    "solar_zenith": ("szen", 2, 0, 180),
+    "magnetic_latitude": ("aacgm_lat", 2, -90, 90),
+    "mlt_hours": ("mlt", 3, 0, 24),
+}
+"""The derived parameter that each of these columns holds, the decimals to which it is rounded, and its range."""
 
 
 def _sample(*, with_altitude: bool = True) -> list[sa.Column[Any]]:
@@ -45,6 +51,14 @@ def _own_quality(name: str, of: str = "") -> sa.Column[Any]:
     return column(f"{name}_quality", QualityName, f"The quality of {of or f'`{name}`'} alone; NULL with no value")
 
 
+def _surroundings() -> list[sa.Column[Any]]:
+    return [
+        column("solar_zenith", sa.Double, "The Sun's zenith angle, `szen`: above 90 the ground below is dark", "deg"),
+        column("magnetic_latitude", sa.Double, "AACGM latitude, `aacgm_lat`. NULL with no altitude", "deg"),
+        column("mlt_hours", sa.Double, "Magnetic local time, `mlt`: the file's own, or else that of AACGM", "h"),
+    ]
+
+
 def _untrusted(name: str) -> sa.Column[Any]:
     bits = ", ".join(f"{1 << bit} `{quantity}`" for bit, quantity in enumerate(SCREENED[name]))
     return column("untrusted", sa.SmallInteger, f"What `clean_{name}` leaves out, as the sum of {bits}")
@@ -62,6 +76,7 @@ plasma = table(
     _quality(),
     *map(_own_quality, ("ne", "ti", "te", "vlos")),
     _untrusted("plasma"),
+    *_surroundings(),
     indexes=[["time"]],
 )
 
@@ -77,6 +92,7 @@ neutrals = table(
     _own_quality("wind", "the wind's components"),
     _own_quality("tn"),
     _untrusted("neutrals"),
+    *_surroundings(),
     indexes=[["time"]],
 )
 

@@ -8,7 +8,7 @@ from ...parsers.core.records import Floats
 EQUATORIAL_RADIUS_KM = 6378.137
 MEAN_RADIUS_KM = 6371.0088
 _FLATTENING = 1 / 298.257223563
-_POLAR_RADIUS_KM = EQUATORIAL_RADIUS_KM * (1 - _FLATTENING)
+POLAR_RADIUS_KM = EQUATORIAL_RADIUS_KM * (1 - _FLATTENING)
 _E2 = _FLATTENING * (2 - _FLATTENING)
 """The square of the eccentricity."""
 
@@ -38,10 +38,10 @@ def to_cartesian(latitude: ArrayLike, longitude: ArrayLike, altitude_km: ArrayLi
 def to_geodetic(x: Floats, y: Floats, z: Floats) -> Triple:
     """Latitude, longitude and altitude, by Bowring's formula: within 2 cm up to 3,000 km, the poles included."""
     from_axis = np.sqrt(x * x + y * y)
-    up, out = z * EQUATORIAL_RADIUS_KM, from_axis * _POLAR_RADIUS_KM
+    up, out = z * EQUATORIAL_RADIUS_KM, from_axis * POLAR_RADIUS_KM
     length = np.sqrt(up * up + out * out)
     sin_reduced, cos_reduced = up / length, out / length
-    north = z + _E2 / (1 - _E2) * _POLAR_RADIUS_KM * sin_reduced * sin_reduced * sin_reduced
+    north = z + _E2 / (1 - _E2) * POLAR_RADIUS_KM * sin_reduced * sin_reduced * sin_reduced
     out = from_axis - _E2 * EQUATORIAL_RADIUS_KM * cos_reduced * cos_reduced * cos_reduced
     length = np.sqrt(north * north + out * out)
     sin_lat, cos_lat = north / length, out / length
@@ -69,7 +69,7 @@ def range_to_altitude(site: Triple, direction: Triple, altitude_km: Floats) -> F
 
     def reach(height: Floats) -> Floats:
         # Where the beam leaves the ellipsoid whose axes are longer by `height`.
-        radii = (EQUATORIAL_RADIUS_KM + height, EQUATORIAL_RADIUS_KM + height, _POLAR_RADIUS_KM + height)
+        radii = (EQUATORIAL_RADIUS_KM + height, EQUATORIAL_RADIUS_KM + height, POLAR_RADIUS_KM + height)
         x, y, z = (axis / radius for axis, radius in zip(site, radii, strict=True))
         u, v, w = (axis / radius for axis, radius in zip(direction, radii, strict=True))
         a, b, c = u * u + v * v + w * w, x * u + y * v + z * w, x * x + y * y + z * z - 1

@@ -56,7 +56,7 @@ def _site(samples: Samples) -> geodesy.Triple | None:
     return np.where(np.abs(found[0]) <= 90, found[0], np.nan), found[1], found[2]
 
 
-def _beam(samples: Samples) -> tuple[geodesy.Triple, geodesy.Triple] | None:
+def beam_of(samples: Samples) -> tuple[geodesy.Triple, geodesy.Triple] | None:
     """Where each sample's beam starts and where it points. Worked out once a record, unless rows differ."""
     once = samples.by_row and not samples.varies(*POINTING_INPUTS, *_SITE)
     source = Samples(samples.block, by_row=False) if once else samples
@@ -80,7 +80,7 @@ def _is_whole(values: Floats | None) -> bool:
 
 
 def _from_beam(samples: Samples, altitude: Floats | None, range_km: Floats | None) -> Position | None:
-    beam = _beam(samples)
+    beam = beam_of(samples)
     if beam is None:
         return None
     # A bistatic range may be counted from either station, or be half the path. The altitude leaves no doubt.

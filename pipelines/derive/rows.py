@@ -9,7 +9,8 @@ from ...models.columns import Columns, row_count, take
 from ...models.packing.values import Place
 from ...models.tables import quantities as tables
 from ...models.tables.indices import index_entries
-from ...parsers.core.records import OK, RecordBlock
+from ...parsers.core.records import OK, Mask, RecordBlock
+from .catalogue import at_points
 from .clean import screened
 from .flags import flagged_rows, graded
 from .indices import index_rows
@@ -24,7 +25,7 @@ from .physics import (
 )
 from .platforms import is_satellite, satellite_names
 from .positions import sample_positions
-from .samples import Estimate, Samples
+from .samples import Estimate, Samples, filled
 from .times import sample_times
 
 TableRows = Iterator[tuple[str, Columns]]
@@ -71,6 +72,22 @@ def _place(samples: Samples) -> Columns:
     return {name: values for name, values in found.items() if values is not None}
 
 
+def _surroundings(samples: Samples, where: Columns, present: Mask) -> Columns:
+    """Sunlight and magnetic position of the samples that are present. The file's own value for a sample wins."""
+    place = (where[name][present] if name in where else None for name in ("latitude", "longitude", "altitude_km"))
+    points, columns = at_points(where["time"][present], *place), {}
+    for column, (name, decimals, lowest, highest) in tables.SURROUNDINGS.items():
+        # One value for a whole record is not that of its gates, nor of a satellite that moves on.
+        held = samples.values(name) if samples.varies(name) or not samples.by_row else None
+        held = None if held is None else np.where((held >= lowest) & (held <= highest), held, np.nan)[present]
+        values = filled(held, points[name]) if held is None or np.isnan(held).any() else held
+        if values is not None:
+            columns[column] = values.round(decimals) + 0.0  # no negative zero, which an integer cannot keep
+    if "mlt_hours" in columns:
+        columns["mlt_hours"][columns["mlt_hours"] == 24] = 0
+    return columns
+
+
 def _measured(derived: _Derived, estimates: dict[str, Estimate], count: int) -> Columns:
     columns: Columns = {"quality": np.zeros(count, np.int8)}
     for name, estimate in estimates.items():
@@ -100,7 +117,8 @@ def _rows(derived: _Derived, samples: Samples) -> TableRows:
             columns["untrusted"] |= (clean[name].quality != OK) * np.int16(1 << names.index(name))
         if "ne" in clean and "altitude_km" in where and samples.by_row and "satellite" not in where:
             yield _CANDIDATES, profile_peaks(samples, clean["ne"], where)
-    yield derived.table, columns if present.all() else take(columns, present)
+    columns = columns if present.all() else take(columns, present)
+    yield derived.table, (columns | _surroundings(samples, where, present)) if names else columns
 
 
 def _sample_sets(derived: _Derived, rows: Samples) -> Iterator[Samples]:

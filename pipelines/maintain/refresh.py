@@ -14,7 +14,7 @@ from ...models.engines import Database, lock_writers, transaction
 from ...models.reading import in_pieces, read_columns, record_ranges
 from ...models.schema import stored_as
 from ...models.tables.core import files
-from ...models.tables.quantities import DERIVED
+from ...models.tables.quantities import DERIVED, SURROUNDINGS
 from ...models.transfer import insert_stored
 from ...parsers.core.records import Integers
 from ..derive.rows import derived_rows
@@ -29,6 +29,7 @@ from ..versions.upkeep import rebuild_versions, settle
 Progress = Callable[[int, int], None]
 # Another machine's trigonometry may round a computed position the other way.
 _LAST_DIGITS = {"latitude": 1.5e-5, "longitude": 1.5e-5, "altitude_km": 1.5e-3, "hmf2_km": 1.5e-3}
+_LAST_DIGITS |= {name: 1.5 * 10.0**-decimals for name, (_, decimals, *_) in SURROUNDINGS.items()}
 
 
 @dataclass

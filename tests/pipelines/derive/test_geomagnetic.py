@@ -6,8 +6,9 @@ import aacgmv2
 import numpy as np
 import pytest
 
-from ionodb.pipelines.derive import geomagnetic
+from ionodb.pipelines.derive import sun
 from ionodb.pipelines.derive.geodesy import arc_km, unit_vectors
+from ionodb.pipelines.formats.ssies.tapes.ephemeris import magnetic_ephemeris
 
 NOON = datetime(1989, 3, 13, 12)
 
@@ -15,7 +16,7 @@ NOON = datetime(1989, 3, 13, 12)
 def ephemeris(latitude, longitude, time=NOON):
     times = np.full(len(latitude), np.datetime64(time, "us"))
     place = np.array([latitude, longitude], float)
-    return geomagnetic.magnetic_ephemeris(times, *place, np.full(len(times), 840.0))
+    return magnetic_ephemeris(times, *place, np.full(len(times), 840.0))
 
 
 def test_the_footpoint_is_on_the_satellites_field_line():
@@ -59,6 +60,6 @@ def test_magnetic_midnight_at_tromso_is_about_half_past_nine():
 
 def test_the_subsolar_point():
     times = np.array(["1989-03-20T15:28", "1989-06-21T09:53", "1989-11-03T12:00"], "M8[us]")
-    latitude, longitude = geomagnetic.subsolar_point(times)
+    latitude, longitude = sun.subsolar_point(times)
     assert latitude[:2] == pytest.approx([0, 23.44], abs=0.02)  # the equinox and the solstice
     assert longitude[2] == pytest.approx(-16.4 / 4, abs=0.05)  # the sundial is 16.4 minutes fast

@@ -16,8 +16,8 @@ from .....parsers.ssies.minutes import Phase1Minutes
 from .....parsers.ssies.tapes import records as layout
 from .....parsers.ssies.tapes.tape import cut_tape
 from .....parsers.ssies.words import Form, Words
-from ....derive.geomagnetic import magnetic_ephemeris
 from . import checks, editing, orbit
+from .ephemeris import magnetic_ephemeris
 from .verdicts import Verdict
 
 _PIECE_RECORDS = 360
