@@ -168,5 +168,5 @@ class Format:
     setups: Callable[[sa.Connection, Sequence[int]], Setups] = lambda *_: {}
     same_products: Mapping[tuple[int, int], int] = field(default_factory=dict)
     """By the KINST and KINDAT under which others publish one of its products, its own KINDAT."""
-    sensors: Mapping[int, Sequence[frozenset[str]]] = field(default_factory=dict)
-    """By KINST, for products that share a KINDAT, the mnemonics that only each has. They hold in any format."""
+    sensors: Mapping[tuple[int, int], Sequence[frozenset[str]]] = field(default_factory=dict)
+    """For products that share a KINST and KINDAT, the mnemonics that only each has. They hold in any format."""

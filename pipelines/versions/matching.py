@@ -89,7 +89,7 @@ def _one_to_one(found: Candidates, one: Integers, other: Integers) -> Mask:
     return kept
 
 
-def versions_among(connection: sa.Connection, kinst: int, found: Candidates) -> Pairs:
+def versions_among(connection: sa.Connection, kind: tuple[int, int], found: Candidates) -> Pairs:
     involved = np.zeros(len(found.file_no), bool)
     for one, other in _simultaneous(found):
         involved[one] = involved[other] = True
@@ -100,10 +100,10 @@ def versions_among(connection: sa.Connection, kinst: int, found: Candidates) -> 
         traits.read(connection, reader, found.records, np.flatnonzero(involved & (reader_of == reader)), found.layouts)
     setups, pairs = _setups(connection, found), []
     for one, other in _simultaneous(found):
-        same = traits.agree(one, other) & by_layouts(found, (one, other), lambda a, b: are_one_product(kinst, a, b))
+        same = traits.agree(one, other) & by_layouts(found, (one, other), lambda a, b: are_one_product(kind, a, b))
         for words in setups:
             same &= (words[one] == words[other]) | (words[one] == 0) | (words[other] == 0)
-        if kinst <= 0:  # any instrument that has no code, so only its site can tell which
+        if kind[0] <= 0:  # any instrument that has no code, so only its site can tell which
             same &= traits.give_site(one) & traits.give_site(other)
         pairs.append((one[same], other[same]))
     one, other = map(np.concatenate, zip(*pairs, strict=True))

@@ -46,9 +46,9 @@ def measured(layout: Layout) -> frozenset[str]:
     )
 
 
-def are_one_product(kinst: int, one: frozenset[str], other: frozenset[str]) -> bool:
-    """Whether records of one KINDAT that measure these can repeat each other."""
-    sensors = [own for reader in readers().values() for own in reader.sensors.get(kinst, ())]
+def are_one_product(kind: tuple[int, int], one: frozenset[str], other: frozenset[str]) -> bool:
+    """Whether records of one KINST and KINDAT that measure these can repeat each other."""
+    sensors = [own for reader in readers().values() for own in reader.sensors.get(kind, ())]
     first, second = ({own for own in sensors if own & names} for names in (one, other))
     return all(ours & theirs or not ours or not theirs for ours, theirs in ((one, other), (first, second)))
 

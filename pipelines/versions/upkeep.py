@@ -65,7 +65,7 @@ def _verdicts(
             for condition in record_ranges(connection, ids):
                 rows = read_columns(connection, _ROWS.where(sa.text(condition)))
                 stored |= _triples(take(rows, np.isin(rows["record_id"], ids)))
-            if len((pairs := versions_among(connection, period.kinst, found))[0]):
+            if len((pairs := versions_among(connection, (period.kinst, period.kindat), found))[0]):
                 losers, rows = outranked(found, pairs)
                 due = _triples(take(rows, within[losers]))
             yield stored, due

@@ -7,7 +7,7 @@ from datetime import datetime
 import pytest
 
 import ionodb
-from ionodb.models.engines import Database
+from ionodb.models import engines
 from ionodb.pipelines.export.run import export
 from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.selection.selected import Selection
@@ -30,14 +30,14 @@ def day(new_day):
 @pytest.fixture
 def statements(monkeypatch):
     """Every statement that reaches SQLite, with its values written in."""
-    sent, connect = [], Database._sqlite
+    sent, connect = [], engines.open_sqlite
 
-    def traced(database, write):
-        connection = connect(database, write)
+    def traced(path, write):
+        connection = connect(path, write)
         connection.set_trace_callback(sent.append)
         return connection
 
-    monkeypatch.setattr(Database, "_sqlite", traced)
+    monkeypatch.setattr(engines, "open_sqlite", traced)
     return sent
 
 

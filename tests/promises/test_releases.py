@@ -1,6 +1,7 @@
 """The two promises: a release's programs keep working, and its databases open whole."""
 
 import bz2
+import json
 import pickle
 import re
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pandas as pd
+import pyarrow.parquet
 import pytest
 
 import ionodb
@@ -50,6 +52,16 @@ def datasets(path):
     }
 
 
+def without_credits(path):
+    """A Parquet file's columns, values and attributes, but for the attribute that releases before it lack."""
+    table = pyarrow.parquet.read_table(path)
+    metadata = dict(table.schema.metadata)
+    attributes = json.loads(metadata.pop(b"PANDAS_ATTRS"))
+    metadata.pop(b"credits", None)
+    attributes.pop("credits", None)
+    return [(field, field.metadata) for field in table.schema], table.to_pandas().to_csv(), metadata, attributes
+
+
 def test_exports_and_the_cookbook_give_the_same(release, written, upgraded, tmp_path):
     run_steps(release, ["answers", address(written), release.folder / "docs/cookbook.md", tmp_path / "then"])
     user_program.answers(address(upgraded), release.folder / "docs/cookbook.md", tmp_path / "now")
@@ -66,6 +78,8 @@ def test_exports_and_the_cookbook_give_the_same(release, written, upgraded, tmp_
                 pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-9)
         elif then.suffix in (".hdf5", ".nc"):
             assert datasets(now) == datasets(then), name
+        elif then.suffix == ".parquet":
+            assert without_credits(now) == without_credits(then), name
         else:
             assert now.read_bytes() == then.read_bytes(), name
 

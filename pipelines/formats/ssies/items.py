@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import permutations
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -42,11 +42,13 @@ def _own_names(product: str, beside: str) -> frozenset[str]:
     return frozenset(ours - theirs)
 
 
-_SENSORS = [
-    _own_names(product, beside)
-    for product, beside in permutations(KINDAT_BASES, 2)
+_SENSORS = {
+    (KINST, KINDAT_BASES[product] + flight): own
+    for product, beside in combinations(KINDAT_BASES, 2)
     if KINDAT_BASES[product] == KINDAT_BASES[beside]
-]
+    for own in [(_own_names(product, beside), _own_names(beside, product))]
+    for flight in range(30)  # the bases lie this far apart
+}
 
 
 def ssies_format(
@@ -70,7 +72,7 @@ def ssies_format(
         to_words=to_words,
         for_export=for_export,
         exactness=exactness,
-        sensors={KINST: _SENSORS},
+        sensors=_SENSORS,
     )
 
 

@@ -108,7 +108,7 @@ def test_dishes_satellites_and_sensors_that_share_their_codes(sqlite_db, tmp_pat
     for number in (15, 16):
         radar(tmp_path / f"f{number}", kinst=8100, sat_id=number)
         radar(tmp_path / f"unlisted{number}", kinst=0)
-    sets = {"DM": ssies.dm, "SM": ssies.sm, "ELEC": ssies.sweep, "RPADWS": ssies.rpa}
+    sets = {"DM": ssies.dm, "SM": ssies.sm, "ELEC": ssies.sweep, "RPATEX": ssies.rpa}
     for name, make in sets.items():
         write(tmp_path / name, ssies.filled(ssies.minute(name, [make(0), make(8)]), name))
     write(tmp_path / "fewer", ssies.filled(ssies.minute("DM", [ssies.dm(8)]), "DM"))
