@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ..pipelines.sources.outcomes import IngestReport
 
 commands = typer.Typer()
+_MOST_SKIPPED = 5
 
 
 def show_report(report: "IngestReport", seconds: float, as_json: bool = False) -> None:
@@ -30,6 +31,10 @@ def show_report(report: "IngestReport", seconds: float, as_json: bool = False) -
         f"{'Would load' if report.dry_run else 'Loaded'} {counted(counts['loaded'], 'file')} "
         f"({counted(counts['records'], 'record')}, {counted(counts['values'], 'value')}) in {seconds:.1f} s; {rest}."
     )
+    for outcome in report.skipped[:_MOST_SKIPPED]:
+        print(printable(f"Skipped {outcome.path}: {outcome.message}"))
+    if (more := len(report.skipped) - _MOST_SKIPPED) > 0:
+        print(f"Skipped {more:,} more, which --json names.")
 
 
 @commands.command()

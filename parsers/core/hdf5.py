@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from .errors import EnvironmentFault, FormatError, broken_library, reraise_envir
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 MOST_DEPTH = 16
+_MOST_NAMED = 12
 SPARE_BYTES = 64 * 2**20
 _SIGNATURE_PLACES = (0, *(512 << n for n in range(7)))
 _LOCAL_HEAP = b"HEAP\0\0\0\0"
@@ -114,6 +116,18 @@ def child(group: Any, name: str) -> Any:
     if isinstance(found, h5py.Dataset) and (found.is_virtual or found.external):
         raise unexpected(found.name, "data inside the file", "a reference to other files")
     return found
+
+
+def outline(content: Content) -> str:
+    """What to call a sound file whose layout no reader knows."""
+    with opened(content) as root, guarded("/"):
+        kind = "a netCDF4" if "_NCProperties" in root.attrs else "an HDF5"
+        members = {decode(name): child(root, name) for name in islice(root, 1000)}
+    groups = [name for name, member in members.items() if member is not None and not is_dataset(member)]
+    names = groups or list(members)
+    listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
+    held = f"the {'groups' if groups else 'variables'} {listed}" if names else "nothing in it"
+    return f"{kind} file of another layout than Madrigal's or EISCAT's results, with {held}"
 
 
 def is_dataset(node: Any) -> bool:

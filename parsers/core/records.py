@@ -1,8 +1,9 @@
 """Records as arrays: what every format is read into, and every export is written from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,20 @@ Times = NDArray[np.datetime64]
 """UTC, in microseconds: datetime64[us]."""
 
 OK, ASSUMED, BAD = 0, 1, 2
+
+
+class Site(NamedTuple):
+    latitude: float
+    longitude: float
+    altitude_km: float
+
+    @classmethod
+    def of(cls, latitude: float | None, longitude: float | None, altitude_km: float | None) -> "Site | None":
+        """None for what is no place. Madrigal gives satellites, networks and indices the place 0, 0."""
+        if latitude is None or longitude is None or not (abs(latitude) <= 90 and abs(longitude) <= 360):
+            return None
+        height = altitude_km if altitude_km and math.isfinite(altitude_km) else 0.0
+        return cls(latitude, longitude, height) if latitude or longitude else None
 
 
 @dataclass(frozen=True)

@@ -1,40 +1,21 @@
 """Opening a Madrigal HDF5 file: its table, and what its metadata says of it."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from ...config.settings.limits import Limits
 from ..core.content import Content
 from ..core.errors import FormatError, check_array_size, unexpected
-from ..core.hdf5 import child, decode, guarded, is_dataset, opened
+from ..core.hdf5 import child, decode, guarded, is_dataset
 from ..core.hdf5_arrays import Arrays
 from . import layout
 from .layout import ColumnInfo
+from .source import Metadata, TableRows
 
 _OLDER_ARRAYS = "Alternate Data Layout/Array Layout"
 _KINDS = {"f": "float", "i": "integer", "u": "integer", "b": "integer", "S": "text", "O": "text"}
 _MOST_METADATA_ROWS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Metadata:
-    columns: Sequence[ColumnInfo]
-    """In the table's order, named in lower case."""
-    is_error: Mapping[str, bool]
-    """For the columns that the file describes."""
-    two_d: frozenset[str] | None
-    """The columns declared 2-D. None where the file does not say."""
-    independent: Sequence[str]
-    split: Sequence[str]
-    notes: Sequence[bytes]
-    experiment: Sequence[tuple[str, str]]
-    is_ours: bool
 
 
 class Container:
@@ -152,7 +133,7 @@ class Container:
             return int(table.id.get_num_chunks() * table.chunks[0])
         return int(min(table.id.get_storage_size(), self._size) // table.id.get_type().get_size())
 
-    def slices(self, path: str, n_bytes: int) -> Iterator[NDArray[np.void]]:
+    def slices(self, path: str, n_bytes: int) -> Iterator[TableRows]:
         """The table's rows, about `n_bytes` at a time. At damage, all that can be read before it comes first."""
         table = self._compound(path)
         with guarded(f"/{path}"):
@@ -179,7 +160,18 @@ class Container:
             raise unexpected(f"/{path}, row {stored}", f"{declared:,} rows", f"only {stored:,} that were ever written")
 
 
-@contextmanager
-def open_container(content: Content, limits: Limits) -> Iterator[Container]:
-    with opened(content) as root:
-        yield Container(root, content, limits)
+class Hdf5Table:
+    def __init__(self, root: Any, content: Content, limits: Limits) -> None:
+        self._container = Container(root, content, limits)
+        path = self._container.table_path()
+        if path is None:
+            raise unexpected(f"/{layout.TABLE}", "Madrigal's table", "an HDF5 file without it")
+        self._path, self.name, self.metadata = path, f"/{path}", self._container.metadata(path)
+
+    def slices(self, n_bytes: int) -> Iterator[TableRows]:
+        for rows in self._container.slices(self._path, n_bytes):
+            rows.dtype.names = tuple(column.name for column in self.metadata.columns)
+            yield rows
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, row {row}"

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..core.records import Floats, Times
+from ..core.records import Floats, Site, Times
 from ..core.unix_time import unix_seconds
 
 CALENDAR = ("year", "month", "day", "hour", "min", "sec")
@@ -53,10 +53,13 @@ class Native:
     columns: Sequence[ColumnInfo]
     independent: Sequence[str] = ()
     split: Sequence[str] = ()
+    site: Site | None = None
+    """Where the file says that its instrument stands."""
 
     def dumps(self) -> str:
         columns = [astuple(column) for column in self.columns]
-        return json.dumps({"hdf5_columns": columns, "independent": self.independent, "split": self.split})
+        listed = {"hdf5_columns": columns, "independent": self.independent, "split": self.split}
+        return json.dumps(listed | ({"site": self.site} if self.site else {}))
 
 
 @lru_cache(maxsize=256)
@@ -65,7 +68,18 @@ def load_native(text: str) -> Native | None:
     if not text.startswith('{"hdf5_columns"'):
         return None
     stored = json.loads(text)
-    return Native([ColumnInfo(*column) for column in stored["hdf5_columns"]], stored["independent"], stored["split"])
+    columns, site = [ColumnInfo(*column) for column in stored["hdf5_columns"]], stored.get("site")
+    return Native(columns, stored["independent"], stored["split"], site and Site(*site))
+
+
+def stated_site(experiment: Sequence[tuple[str, str]]) -> Site | None:
+    """From the experiment parameters. Those of several instruments give the site of only one."""
+    stated = dict(experiment)
+    try:
+        place = [float(stated.get(f"instrument {part}") or "nan") for part in ("latitude", "longitude", "altitude")]
+    except ValueError:
+        return None
+    return None if "," in stated.get("instrument code(s)", "") else Site.of(*place)
 
 
 def time_columns(start: Times, end: Times) -> Mapping[str, Floats]:

@@ -41,6 +41,12 @@ def modern_parameters() -> Mapping[str, Parameter]:
     return {column_name(parameter): parameter for parameter in code_table(MODERN_TABLE).values()}
 
 
+def error_of(name: str) -> str | None:
+    """The column whose error this would be, by its name alone: `dti` is that of `ti`, and `-3101` that of `3101`."""
+    is_error = name[1:].isdigit() if name.startswith("-") else name.startswith("d") and name not in modern_parameters()
+    return name[1:] if is_error and name[1:] else None
+
+
 def _unit_fits(unit: str, known: Parameter) -> bool:
     """Files of any age spell a unit as their day's table did."""
     if unit.lower() in _UNSTATED or same_unit(unit, known.unit):
@@ -69,7 +75,8 @@ def _errors(columns: Mapping[str, ColumnInfo], is_error: Mapping[str, bool]) -> 
         column, base = columns[name], name[1:]
         value = columns.get(base)
         looks_like_one = name not in known and (base in known or value is not None)
-        if not (name.startswith("d") and base and column.kind != "text" and is_error.get(name, looks_like_one)):
+        is_named_so = name.startswith("d") or error_of(name)
+        if not (is_named_so and base and column.kind != "text" and is_error.get(name, looks_like_one)):
             continue
         if value is None or (
             value.kind != "text" and errors.get(base[1:]) is not value and _units_match(value, column)

@@ -46,6 +46,18 @@ def titled(section: Section, number: int) -> list[bytes]:
     return [f"{_TITLES[section.kind]} information from record {number}:".encode(), b"", *lines, b""]
 
 
+def cards_of_texts(catalogue: str, header: str) -> list[bytes]:
+    """The lines of netCDF's two attributes. Madrigal joins cards with nothing between them, and we with line ends."""
+    lines: list[str] = []
+    for kind, text in (("catalogue", catalogue), ("header", header)):
+        parts = re.split(f"({_TITLE.pattern.decode().replace('(', '(?:')})", text)
+        if parts[0].strip() and (lines or kind == "catalogue"):
+            lines.append(f"{_TITLES[kind]} information from record {int(bool(lines))}:")
+        for part in filter(str.strip, parts):
+            lines += part.split("\n") if "\n" in part else re.findall(f".{{1,{CARD_BYTES}}}", part)
+    return [line.encode() for line in lines]
+
+
 def card_number(lines: Iterable[bytes], keyword: str) -> int | None:
     """The code on the first card with a keyword such as KINST. It may follow the number of its word."""
     pattern = re.compile(keyword.encode() + rb" +(?:[234] +(?=\d+(?: |$)))?(\d{1,9})(?: |$)")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from ...config.settings.limits import Limits
 from ..core.errors import FormatError, check_array_size, unexpected
 from ..core.hdf5 import decode
-from ..core.records import ASSUMED, BAD, Floats, Integers, Mask, Quantity, RecordBlock, Times
+from ..core.records import ASSUMED, BAD, OK, Floats, Integers, Mask, Quantity, RecordBlock, Times
 from ..core.unix_time import from_unix_seconds
 from . import layout
-from .container import Container, Metadata
-from .layout import CALENDAR, PROLOGUE, Native
+from .layout import CALENDAR, PROLOGUE, Native, stated_site
 from .mnemonics import Reading, identify
+from .source import Table, TableRows
 
 _SLICE_BYTES = 4 * 2**20
 _EXACT_INTEGERS = 2**53
@@ -24,8 +24,6 @@ _EARLIEST_S, _LATEST_S = -62_135_596_800, 253_370_764_800  # the years 1 and 999
 _CALENDAR_LIMITS = ((1, 9998), (1, 12), (1, 31), (0, 24), (0, 60), (0, 61))
 _FROM_1950_S = 631_152_000
 _LARGEST_CODE = 2**31 - 1
-
-_Rows = NDArray[np.void]
 
 
 @dataclass(frozen=True)
@@ -75,33 +73,40 @@ def _values(column: NDArray[Any]) -> tuple[Floats, NDArray[np.object_] | None]:
     return values, None
 
 
+def _without_empty_rows(block: RecordBlock) -> RecordBlock:
+    filled = [~np.isnan(q.values) if q.texts is None else q.texts.astype(bool) for q in block.vectors]
+    kept = np.logical_or.reduce(filled)
+    return block if kept.all() else replace(block.keep(np.ones(len(block), bool), kept), source_rows=None)
+
+
 class TableReader:
     """A record is a run of rows with one prologue. Where all columns are 1-D, each row is a record."""
 
-    def __init__(self, container: Container, path: str, metadata: Metadata, limits: Limits) -> None:
-        self._container, self._path, self._metadata, self._limits = container, path, metadata, limits
+    def __init__(self, table: Table, limits: Limits) -> None:
+        metadata = table.metadata
+        self._table, self._metadata, self._limits = table, metadata, limits
         self._names = [column.name for column in metadata.columns]
         if "ut1_unix" not in self._names and not set(CALENDAR) <= set(self._names):
-            raise unexpected(f"/{path}", "the column ut1_unix, or year, month, day, hour, min and sec", "no time")
+            raise unexpected(table.name, "the column ut1_unix, or year, month, day, hour, min and sec", "no time")
         self.readings, self.warnings = identify(metadata.columns, metadata.is_error)
+        self.warnings += metadata.warnings
         coded = {column.name: column for reading in self.readings for column in reading.columns}
         columns = [coded.get(column.name, column) for column in metadata.columns]
-        self._native = Native(columns, metadata.independent, metadata.split).dumps()
+        self._native = Native(columns, metadata.independent, metadata.split, stated_site(metadata.experiment)).dumps()
         self._all_1d = metadata.two_d is not None and not metadata.two_d & set(coded)
 
-    def _starts(self, rows: _Rows) -> Mask:
+    def _starts(self, rows: TableRows) -> Mask:
         starts = np.full(len(rows), self._all_1d)
         starts[:1] = True
         for name in () if self._all_1d else {*PROLOGUE, "ut1"} & set(self._names):
             starts[1:] |= _changes(rows[name])
         return starts
 
-    def _whole_records(self) -> Iterator[tuple[_Rows, Mask]]:
+    def _whole_records(self) -> Iterator[tuple[TableRows, Mask]]:
         """Slices that end with a record, and which of their rows begin one."""
-        pending: list[_Rows] = []
+        pending: list[TableRows] = []
         done = 0
-        for rows in self._container.slices(self._path, _SLICE_BYTES):
-            rows.dtype.names = tuple(self._names)
+        for rows in self._table.slices(_SLICE_BYTES):
             starts = self._starts(rows)
             if self._all_1d:
                 yield rows, starts
@@ -113,7 +118,9 @@ class TableReader:
                 yield whole, self._starts(whole)
                 pending, done = [], done + len(whole)
             pending.append(rows[last:])
-            check_array_size(f"/{self._path}, the record at row {done}", sum(p.nbytes for p in pending), self._limits)
+            check_array_size(
+                f"{self._table.name}, the record at row {done}", sum(p.nbytes for p in pending), self._limits
+            )
         if pending:
             whole = np.concatenate(pending)
             yield whole, self._starts(whole)
@@ -131,8 +138,11 @@ class TableReader:
             self.warnings.append(f"declared 1-D but changing within records, so read as 2-D: {names}")
         return declared | varying
 
-    def _quantity(self, reading: Reading, rows: _Rows) -> Quantity:
+    def _quantity(self, reading: Reading, rows: TableRows) -> Quantity:
         values, texts = _values(rows[reading.value.name]) if reading.value else (np.full(len(rows), np.nan), None)
+        if graded := self._metadata.qualities.get(reading.columns[0].name):
+            given = _floats(rows[reading.error.name]) if reading.error else None
+            return Quantity(reading.parameter, values, given, rows[graded].clip(OK, BAD).astype(np.int8), texts)
         if reading.error is None:
             is_error = self._metadata.is_error.get(reading.columns[0].name)  # one that could not be paired
             return Quantity(reading.parameter, values, None, _take_marks(values) if is_error else None, texts)
@@ -180,7 +190,7 @@ class TableReader:
 
     def _blocks(
         self,
-        rows: _Rows,
+        rows: TableRows,
         starts: Mask,
         two_d: set[str],
         kinds: Floats,
@@ -196,7 +206,7 @@ class TableReader:
             own, begins = (rows[chosen[owner]], starts[chosen[owner]]) if changes.any() else (rows, starts)
             leading = own if self._all_1d else own[begins]
             number, start, end = records
-            yield RecordBlock(
+            block = RecordBlock(
                 int(kinst),
                 int(kindat),
                 number[chosen],
@@ -207,6 +217,7 @@ class TableReader:
                 [self._quantity(reading, own) for reading in vectors],
                 self._native,
             )
+            yield _without_empty_rows(block) if self._metadata.is_grid and vectors else block
 
     def parts(self, defaults: Mapping[str, int]) -> Iterator[TableSlice]:
         """All records. `defaults` gives kinst and kindat where the table has no such column."""
@@ -229,7 +240,7 @@ class TableReader:
                 blocks = list(self._blocks(rows[kept], starts[kept], two_d, kinds, (number, start, end)))
                 yield _part(blocks, number, first, {**layout.time_columns(start, end), "recno": number})
             if fault:
-                place = f"/{self._path}, row {n_rows + places[count]} (record {n_records + count})"
+                place = f"{self._table.place(n_rows + int(places[count]))} (record {n_records + count})"
                 raise unexpected(place, *fault[1:])
             n_records, n_rows = n_records + count, n_rows + len(rows)
 

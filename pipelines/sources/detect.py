@@ -5,6 +5,7 @@ import re
 from ...config.errors import UsageError
 from ...parsers.core.content import Content
 from ...parsers.core.errors import FormatError, NotData, unexpected
+from ...parsers.core.hdf5 import is_hdf5, outline
 from ..formats.contract import Format
 from ..formats.registry import readers
 from .expansion import Screen
@@ -30,6 +31,8 @@ _NOT_DATA_NAME = re.compile(
     re.IGNORECASE,
 )
 _DATA_NAME = re.compile(r"\.(cbf|blk|unb|mad|asc|bin|dat|mat|cdf|h5|hdf5?|tar|tgz|zip|gz|bz2|xz|\d{3})$", re.IGNORECASE)
+_CLASSIC_NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_LINE_OF_NUMBERS = re.compile(rb"( *(-?[\d.]+(e[-+]\d+)?|nan|missing|assumed|knownbad)(?= |\r?\n)){2,} *\r?\n")
 _CONTROL_BYTES = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -65,7 +68,13 @@ def _refuse_common_mistakes(content: Content) -> None:
 
 def _unknown(content: Content) -> Exception:
     is_text = not _CONTROL_BYTES.search(content.head) or content.head.startswith((b"\xff\xfe", b"\xfe\xff"))
-    if _OFFICE_NAME.search(content.name) or _NOT_DATA_NAME.search(content.name):
+    is_passed_over = _OFFICE_NAME.search(content.name) or _NOT_DATA_NAME.search(content.name)
+    if is_hdf5(content) or content.head.startswith(_CLASSIC_NETCDF):
+        kind = outline(content) if is_hdf5(content) else "a classic netCDF file. Madrigal's are netCDF4"
+        return NotData(kind) if is_passed_over else FormatError(f"byte 0: {kind}")
+    if _LINE_OF_NUMBERS.match(content.head) and (is_passed_over or not _DATA_NAME.search(content.name)):
+        return NotData("columns of numbers with no labels. If they are isprint's, ask for its header line too")
+    if is_passed_over:
         return NotData("not a format that ionodb reads")
     if is_text and not _DATA_NAME.search(content.name):
         return NotData("text, but not a format that ionodb reads")

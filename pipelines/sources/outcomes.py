@@ -76,6 +76,10 @@ class IngestReport:
     def rejected(self) -> list[Outcome]:
         return [outcome for outcome in self.outcomes if outcome.status is Status.REJECTED]
 
+    @property
+    def skipped(self) -> list[Outcome]:
+        return [outcome for outcome in self.outcomes if outcome.status is Status.SKIPPED]
+
     def counts(self) -> dict[str, int]:
         """Files by status, and the records and values loaded."""
         statuses = Counter(outcome.status for outcome in self.outcomes)

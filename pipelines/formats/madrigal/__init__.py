@@ -1,1 +1,1 @@
-"""Madrigal's HDF5 files."""
+"""Madrigal's HDF5, netCDF and text files."""

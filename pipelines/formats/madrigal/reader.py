@@ -1,6 +1,7 @@
-"""Madrigal HDF5 files: Madrigal 3's table layout, and the older one."""
+"""Madrigal's downloads: HDF5, netCDF and text. Each is read as one table, which is normalised here."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from datetime import datetime
 
 import numpy as np
@@ -10,25 +11,27 @@ from ....config.settings.limits import Limits
 from ....models.tables.madrigal import experiment_parameters, prologues
 from ....parsers.cedar.cards import card_text, card_value, keyword_of
 from ....parsers.core.content import Content
-from ....parsers.core.errors import FormatError, unexpected
-from ....parsers.core.hdf5 import is_hdf5
-from ....parsers.madrigal.container import Metadata, open_container
-from ....parsers.madrigal.layout import TABLE
+from ....parsers.core.errors import FormatError
+from ....parsers.core.hdf5 import is_hdf5, opened
+from ....parsers.madrigal.container import Container, Hdf5Table
 from ....parsers.madrigal.mnemonics import MODERN_TABLE
+from ....parsers.madrigal.netcdf import NetcdfTable, record_groups
 from ....parsers.madrigal.notes import CARD_BYTES, Section, card_number, is_title, split_notes
+from ....parsers.madrigal.source import Metadata, Table
 from ....parsers.madrigal.table import TableReader
+from ....parsers.madrigal.text import TextTable, find_heading
 from ..contract import Card, CodeTableChoice, Exactness, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
 from ..setups import setups_in_cards
 from .credit import CREDIT
 
-NAME = "madrigal-hdf5"
+NAME, NETCDF, TEXT = "madrigal-hdf5", "madrigal-netcdf", "madrigal-text"
 
 
 def detect(content: Content) -> str | None:
     if not is_hdf5(content):
-        return None
-    with open_container(content, Limits()) as container:
-        return NAME if container.table_path() else None
+        return TEXT if find_heading(content) else None
+    with opened(content) as root:
+        return NAME if Container(root, content, Limits()).table_path() else NETCDF if record_groups(root) else None
 
 
 def _single_code(text: str) -> int | None:
@@ -94,14 +97,16 @@ def _headers(sections: Sequence[Section], experiments: _Experiments, codes: Mapp
         yield Header(number, section.kind, kinst, kindat, cards, segment_no, start=start, end=end)
 
 
-def normalise(content: Content, _format: str, options: ReadOptions) -> Iterator[Item]:
-    limits = options.settings.limits
-    with open_container(content, limits) as container:
-        path = container.table_path()
-        if path is None:
-            raise unexpected(f"/{TABLE}", "Madrigal's table", "an HDF5 file without it")
-        metadata = container.metadata(path)
-        reader = TableReader(container, path, metadata, limits)
+def _open(content: Content, form: str, limits: Limits, stack: ExitStack) -> Table:
+    if form == TEXT:
+        return TextTable(content)
+    return (NetcdfTable if form == NETCDF else Hdf5Table)(stack.enter_context(opened(content)), content, limits)
+
+
+def normalise(content: Content, form: str, options: ReadOptions) -> Iterator[Item]:
+    with ExitStack() as stack:
+        table = _open(content, form, options.settings.limits, stack)
+        metadata, reader = table.metadata, TableReader(table, options.settings.limits)
         stated, names = _stated_codes(metadata), {column.name for column in metadata.columns}
         codes = {name: code or 0 for name, code in stated.items()}
         yield CodeTableChoice(MODERN_TABLE)
@@ -136,12 +141,12 @@ def normalise(content: Content, _format: str, options: ReadOptions) -> Iterator[
 
 FORMAT = Format(
     name=NAME,
-    version=1,
-    formats=(NAME,),
-    maturity="h5py on 13 real files, one of them in the older layout",
+    version=2,
+    formats=(NAME, NETCDF, TEXT),
+    maturity="h5py on 13 real files, one of them in the older layout; netCDF and text against their HDF5 forms",
     detect=detect,
     normalise=normalise,
     credit=CREDIT,
-    exactness=lambda _: Exactness.CONVERTED,
+    exactness={NAME: Exactness.CONVERTED, NETCDF: Exactness.GRIDDED, TEXT: Exactness.PRINTED}.__getitem__,
     setups=setups_in_cards,
 )
