@@ -9,7 +9,7 @@ from ..core.records import Floats, Integers, Quantity, RecordBlock
 from .layout import Field, Kind, Members
 from .meaning import Meaning
 from .records import END, LPROL, MPAR, NROW, PROLOGUE_WORDS, START, Chunk, Words, runs, windows
-from .words import MISSING, ROTATION_CODES, Marks, decode, decode_marks, is_plain_pair, is_special
+from .words import MISSING, ROTATION_CODES, Marks, decode, decode_marks, is_plain_pair, is_special, named_frames
 
 _MINUTE = 6000
 
@@ -74,7 +74,10 @@ class _Block:
             errors, marks = self._decoded(error) if error else (None, None)
             if error and error.array < field.array and errors is not None and marks is not None:
                 errors, marks = np.repeat(errors, self.n_rows), np.repeat(marks, self.n_rows)
-            found[field.array].append(Quantity(self.meaning.parameters[abs(code)], values, errors, marks))
+            frames = named_frames(self.columns[field.array][field.column]) if code in ROTATION_CODES else None
+            found[field.array].append(
+                Quantity(self.meaning.parameters[abs(code)], values, errors, marks, frames=frames)
+            )
         return found
 
     def _odd_cells(self) -> Iterator[tuple[int, list[int], Members]]:

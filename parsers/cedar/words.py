@@ -50,6 +50,11 @@ def is_special(words: Words, code: int) -> Mask:
     return special
 
 
+def named_frames(words: Words) -> Floats:
+    """Of a rotation angle's words, those that name a frame, as HDF5 files give them: -32702 is -327.02."""
+    return np.where((words > MISSING) & (words <= LAST_SPECIAL_ROTATION), words / 100, np.nan)
+
+
 def decode(code: int, scale: float, base: Words, increment: Words | None = None, ratio: int = 1) -> Floats:
     """Values, with NaN for special words. `ratio` increments make one count of the base; a special one is ignored."""
     counts = base.astype(np.float64)

@@ -33,6 +33,9 @@ class Site(NamedTuple):
         return cls(latitude, longitude, height) if latitude or longitude else None
 
 
+NOWHERE = Site(math.nan, math.nan, 0.0)
+
+
 @dataclass(frozen=True)
 class Quantity:
     """One parameter's values, in its own unit. NaN is missing."""
@@ -47,6 +50,8 @@ class Quantity:
     """For strings, and for integers that a double cannot hold. None in a cell is missing."""
     flagged: NDArray[np.int8] | None = None
     """The quality that other parameters, its flags, give it. Formats that keep marks in the error never write this."""
+    frames: Floats | None = None
+    """Where a rotation angle is missing because its word names a frame: that word in degrees, such as -327.02."""
 
     @property
     def judged(self) -> NDArray[np.int8] | None:
@@ -63,6 +68,7 @@ class Quantity:
             None if self.quality is None else self.quality[index],
             None if self.texts is None else self.texts[index],
             None if self.flagged is None else self.flagged[index],
+            None if self.frames is None else self.frames[index],
         )
 
 
@@ -91,6 +97,8 @@ class RecordBlock:
     """Each row's own time, where it was worked out before rows or parameters were dropped."""
     is_screened: bool = False
     """Values that fail the rules of the clean views are flagged as bad, and what is derived from it must be too."""
+    site: Site | None = None
+    """Where its instrument stands, for records that do not say. With None, where the shipped table has it."""
 
     def __len__(self) -> int:
         return len(self.record_id)

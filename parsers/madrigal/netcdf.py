@@ -27,6 +27,7 @@ _RECORD_AXES = ("timestamps", "record_nums")
 _NO_VARIABLE = "This is a netCDF dimension but not a netCDF variable"
 _BOOKKEEPING = ("source_no", "record_no", "time")
 """What our exports add, which is no measurement."""
+_UNIX_SECONDS = re.compile(r"|Unix seconds|s|seconds since 1970-01-01([ T]00:00:00)?( ?(UTC|Z|\+00:00))?")
 _QUALITY = "_quality"
 _NOT_OF_THE_EXPERIMENT = re.compile(
     r"_.*|(catalog|header)_text|parameters_used_to_split_data|ionodb_.*|source_files|selection|Conventions"
@@ -119,9 +120,8 @@ class _Group:
         self.shape = tuple(members[name].size for name in grid)
         self.count = members[along].size
         keys = found.pop(along)
-        if unit := keys.column.unit if along == "timestamps" else "":
-            if not re.fullmatch(r"Unix seconds|s|seconds since 1970-01-01([ T]00:00:00)?( ?(UTC|Z))?", unit):
-                raise unexpected(keys.dataset.name, "seconds since 1970", f"'{unit}'")
+        if along == "timestamps" and not _UNIX_SECONDS.fullmatch(keys.column.unit):
+            raise unexpected(keys.dataset.name, "seconds since 1970", f"'{keys.column.unit}'")
         self.keys = keys.read(slice(None))
         self.axes = [found.pop(name) for name in grid]
         self.ticks = [axis.read(slice(None)) for axis in self.axes]

@@ -211,7 +211,8 @@ class TextTable:
             values[is_word], is_read[is_word] = value, True
         return values, np.flatnonzero(~is_read)
 
-    def slices(self, n_bytes: int) -> Iterator[TableRows]:  # noqa: ARG002 - a piece of text gives fewer
+    def slices(self, n_bytes: int) -> Iterator[TableRows]:
+        """A piece of text at a time, which is near enough to `n_bytes`."""
         for piece in self._pieces():
             rows, faults = np.empty(len(piece.numbers), self._dtype), []
             for name in self._added:

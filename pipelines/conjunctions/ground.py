@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from ...models.columns import Columns, concatenate, row_count
 from ...models.reading import in_pieces, read_columns
 from ...models.tables.core import record_entries
 from ...models.tables.quantities import neutrals, plasma
-from ...parsers.core.records import Floats
+from ...parsers.core.records import Floats, Site
 from ...parsers.core.unix_time import unix_seconds
 from ..derive import geodesy
-from ..derive.platforms import fixed_site
+from ..store.sites import read_sites
 
 CELL_KM = 80.0
 """The farthest that a place lies from the nearest whole degrees."""
@@ -26,17 +27,20 @@ _WINDS = ("wind_east", "wind_north", "tn")
 _SHOWN = ((plasma, (*_FITTED, "ne_uncorrected")), (neutrals, _WINDS))
 
 
-def site_direction(kinst: int) -> Floats | None:
-    """The site as a list of one unit vector."""
-    site = fixed_site(kinst)
-    return geodesy.unit_vectors(np.array([site.latitude]), np.array([site.longitude])) if site else None
-
-
 @dataclass(frozen=True)
 class Ground:
     connection: sa.Connection
     lowest_km: float | None = None
     highest_km: float | None = None
+
+    @cached_property
+    def sites(self) -> dict[int, Site]:
+        return read_sites(self.connection)
+
+    def site_direction(self, kinst: int) -> Floats | None:
+        """The site as a list of one unit vector."""
+        site = self.sites.get(kinst)
+        return geodesy.unit_vectors(np.array([site.latitude]), np.array([site.longitude])) if site else None
 
     @property
     def _any_altitude(self) -> bool:
@@ -59,8 +63,8 @@ class Ground:
             statement = sa.select(table.c.kinst, *rounded).where(*self._placed(table, start, end))
             for kinst, *place in self.connection.execute(statement.where(table.c.kinst.in_(kinsts)).distinct()):
                 found[kinst].append(place)
-        for site in filter(None, map(fixed_site, kinsts)):
-            found[site.kinst].append([site.latitude, site.longitude])
+        for kinst in sorted(self.sites.keys() & set(kinsts)):
+            found[kinst].append([self.sites[kinst].latitude, self.sites[kinst].longitude])
         return {kinst: geodesy.unit_vectors(*np.array(places, np.float64).T) for kinst, places in found.items()}
 
     def _rows(self, table: sa.Table, *conditions: sa.ColumnElement[bool]) -> Columns:
@@ -96,7 +100,7 @@ class Ground:
         found = concatenate([rows(plasma, sa.or_(*(plasma.c[name].is_not(None) for name in _FITTED))), rows(neutrals)])
         if not row_count(found):
             found = rows(plasma)
-        if not row_count(found) and self._any_altitude and (site := fixed_site(kinst)):
+        if not row_count(found) and self._any_altitude and (site := self.sites.get(kinst)):
             same = {"row_no": -1, "latitude": site.latitude, "longitude": site.longitude, "altitude_km": np.nan}
             found = records | {name: np.full(row_count(records), cell) for name, cell in (same | {"rank": 0}).items()}
         owner = np.searchsorted(records["record_id"], found["record_id"])

@@ -17,10 +17,10 @@ from ...models.tables.core import files, record_groups
 from ...models.tables.quantities import plasma
 from ...parsers.core.records import Floats
 from ..derive import geodesy
-from ..derive.platforms import fixed_site, is_model, is_satellite
+from ..derive.platforms import is_model, is_satellite
 from ..formats.registry import readers
 from ..selection.selected import find_instruments
-from .ground import CELL_KM, Ground, site_direction, worst
+from .ground import CELL_KM, Ground, worst
 from .tracks import IONOGRAMS, STEP_KM, Approaches, Track, read_tracks
 
 _SATELLITE_VALUES = ("ne", "ti", "te")
@@ -104,9 +104,10 @@ def _passes(track: Track, places: Floats, reach_km: float) -> Iterator[Track]:
             yield track.part(int(run[0]), int(run[-1]))
 
 
-def _closest_approach(track: Track, kinst: int, approaches: Approaches, index: int) -> dict[str, Any]:
+def _closest_approach(
+    track: Track, kinst: int, site: Floats | None, approaches: Approaches, index: int
+) -> dict[str, Any]:
     latitude, longitude = geodesy.latitude_longitude(approaches.direction[index])
-    site = site_direction(kinst)
     return dict.fromkeys(COLUMNS) | {
         "satellite": track.satellite,
         "kinst": kinst,
@@ -143,7 +144,7 @@ class _Finder:
         for kinst in self.kinsts:
             if is_satellite(kinst):
                 raise UsageError(f"instrument {kinst} is on a satellite; name one on the ground")
-        if self.kinsts and search.sites and not any(map(fixed_site, self.kinsts)):
+        if self.kinsts and search.sites and not any(map(self.ground.sites.get, self.kinsts)):
             raise UsageError(f"no site is known for instrument {', '.join(map(str, self.kinsts))}")
         self.satellites_seen: set[str] = set()
         self.in_orbit = [kinst for kinst in instruments() if is_satellite(kinst)]
@@ -168,7 +169,7 @@ class _Finder:
 
     def _sites(self) -> dict[int, Floats]:
         held = sa.select(record_groups.c.kinst).where(self._on_the_ground()).distinct()
-        sites = {kinst: site_direction(kinst) for kinst in self.kinsts or self.connection.scalars(held)}
+        sites = {kinst: self.ground.site_direction(kinst) for kinst in self.kinsts or self.connection.scalars(held)}
         return {kinst: site for kinst, site in sites.items() if site is not None}
 
     def _tracks(self, start: datetime, end: datetime) -> list[Track]:
@@ -201,7 +202,7 @@ class _Finder:
     def _over_site(self, track: Track, kinst: int, site: Floats) -> dict[str, Any] | None:
         approaches = track.approaches(site)
         is_near = approaches.distance_km[0] <= self.search.distance_km
-        return _closest_approach(track, kinst, approaches, 0) if is_near else None
+        return _closest_approach(track, kinst, self.ground.site_direction(kinst), approaches, 0) if is_near else None
 
     def _met(self, track: Track, kinst: int, groups: Sequence[sa.Row[Any]]) -> dict[str, Any] | None:
         start, end = (
@@ -222,7 +223,9 @@ class _Finder:
         sample = place | self.ground.values(place["record_id"], place["row_no"])
         sample["altitude_km"] = _rounded(samples["altitude_km"][shown], 3)
         sample["distance_km"] = _rounded(approaches.distance_km[shown], 1)
-        return _closest_approach(track, kinst, approaches, closest) | {f"ground_{n}": v for n, v in sample.items()}
+        return _closest_approach(track, kinst, self.ground.site_direction(kinst), approaches, closest) | {
+            f"ground_{n}": v for n, v in sample.items()
+        }
 
     def _nearby(self, source: sa.FromClause, satellite: str, moment: datetime, *wanted: Any) -> list[sa.Row[Any]]:
         """A satellite's rows about a time, the nearest first."""

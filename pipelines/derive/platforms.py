@@ -1,12 +1,13 @@
 """What kind of thing an instrument is, and where it stands."""
 
+from collections.abc import Mapping
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...config.codes import Instrument, instruments
-from ...parsers.core.records import Floats
+from ...config.codes import instruments
+from ...parsers.core.records import Floats, Site
 
 DMSP = 8100
 _DMSP_KINDS = (10100, 10130, 10200, 10230, 10250)
@@ -24,12 +25,9 @@ def is_model(kinst: int) -> bool:
 
 
 @cache
-def fixed_site(kinst: int) -> Instrument | None:
-    """The instrument, if it stands in one known place. The tables give networks and indices the place 0, 0."""
-    found = instruments().get(kinst)
-    if found is None or found.latitude is None or found.longitude is None or is_satellite(kinst):
-        return None
-    return found if found.latitude or found.longitude else None
+def shipped_sites() -> Mapping[int, Site]:
+    places = {kinst: Site.of(i.latitude, i.longitude, i.altitude_km) for kinst, i in instruments().items()}
+    return {kinst: site for kinst, site in places.items() if site}
 
 
 def _satellite_name(kinst: int, kindat: int, number: int | None) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...parsers.core.records import Floats
+from ...parsers.core.records import NOWHERE, Floats
 from . import geodesy
-from .platforms import BISTATIC_RECEIVERS, fixed_site, is_satellite
+from .platforms import BISTATIC_RECEIVERS, is_satellite, shipped_sites
 from .samples import Samples, filled
 
 POINTING_INPUTS = ("azimuth", "first_azimuth", "last_azimuth", "elevation", "first_elevation", "last_elevation")
@@ -42,16 +42,15 @@ def pointing(samples: Samples) -> tuple[Floats | None, Floats | None]:
 
 
 def _site(samples: Samples) -> geodesy.Triple | None:
-    """The file's own reference point, else the instrument's."""
+    """The record's own reference point, else the instrument's."""
     if is_satellite(samples.block.kinst):
         return None
-    known = fixed_site(samples.block.kinst)
-    listed = np.array((known.latitude, known.longitude, known.altitude_km or 0) if known else (None, None, 0), float)
+    known = samples.block.site or shipped_sites().get(samples.block.kinst, NOWHERE)
     found = []
-    for name, default in zip(_SITE, listed, strict=True):
+    for name, default in zip(_SITE, known, strict=True):
         given = samples.values(name)
         found.append(np.full(samples.count, default) if given is None else np.where(np.isnan(given), default, given))
-    if known is None and not (samples.has("site_latitude") and samples.has("site_longitude")):
+    if np.isnan(known.latitude) and not (samples.has("site_latitude") and samples.has("site_longitude")):
         return None
     return np.where(np.abs(found[0]) <= 90, found[0], np.nan), found[1], found[2]
 

@@ -101,7 +101,10 @@ class Samples:
         """None if the layout lacks it."""
         found = None
         for source in self._plan.get(name, ()):
-            found = filled(found, self._linear(source, self._quantities[source.position].values))
+            quantity = self._quantities[source.position]
+            found = filled(found, self._linear(source, quantity.values))
+            if quantity.frames is not None:
+                found = filled(found, self._read(source, quantity.frames))
         return found
 
     def estimates(self, name: str) -> Iterator[tuple[int, Estimate]]:

@@ -1,7 +1,7 @@
 """What a format gives to the pipeline, and what it may ask of it."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime
 from enum import IntEnum
 from typing import Any
@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from ...config.settings import Settings
 from ...models.base import WideSource
 from ...parsers.core.content import Content
-from ...parsers.core.records import Integers, RecordBlock, WordBlock
+from ...parsers.core.records import NOWHERE, Integers, RecordBlock, Site, WordBlock
 from .credit import CreditSource
 from .setups import Setups
 
@@ -23,6 +23,8 @@ class ReadOptions:
     """A reader's name or one of its formats, in place of detection."""
     code_table: str | None = None
     salvage: bool = False
+    sites: Mapping[int, Site] | None = None
+    """The database's, by KINST. None where there is no database yet."""
 
 
 @dataclass(frozen=True)
@@ -170,3 +172,11 @@ class Format:
     """By the KINST and KINDAT under which others publish one of its products, its own KINDAT."""
     sensors: Mapping[tuple[int, int], Sequence[frozenset[str]]] = field(default_factory=dict)
     """For products that share a KINST and KINDAT, the mnemonics that only each has. They hold in any format."""
+    restore: Callable[[sa.Connection, RecordBlock], RecordBlock] = lambda _, block: block
+    """Gives a stored block back what it had when it was read, and the format's own tables hold."""
+    stated_site: Callable[[RecordBlock], Site | None] = lambda _: None
+    """Where the metadata of a block's file puts its instrument."""
+
+    def sited(self, block: RecordBlock, sites: Mapping[int, Site]) -> RecordBlock:
+        """The table of instruments comes before the file's metadata, since users can correct it."""
+        return replace(block, site=sites.get(block.kinst) or self.stated_site(block) or NOWHERE)

@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from ..sources.unpack import Unpacked, members
 from ..store.database import exists, reading, writing
 from ..store.holdings import duplicates, has_duplicates
 from ..store.ids import take_ids
+from ..store.sites import read_sites
 from .deleted import close_deleted_rejections
 from .examine import Examined, check_unchanged, opened, prepare, refusals, refused_member
 from .ledger import current_files, now
@@ -226,7 +227,8 @@ def _attempt(
         loader = Loader(
             connection, options.stamp, options.reprocess, options.read.code_table, options.dry_run, options.keep_removed
         )
-        workers = stack.enter_context(closing(Workers(options.workers, options.read, database.kind)))
+        read = options.read if connection is None else replace(options.read, sites=read_sites(connection))
+        workers = stack.enter_context(closing(Workers(options.workers, read, database.kind)))
         run = _Run(loader, workers, outcomes, advance)
         run.take(unread, len(unread))
         copies = [candidate for candidate in candidates if candidate.path in loader.reread]

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from itertools import starmap
 
 import numpy as np
 
@@ -14,6 +13,8 @@ from ...models.packing.contract import StoredRows
 from ...models.schema import metadata, stored_rows
 from ...models.tables.core import record_values
 from ...parsers.core.errors import FormatError, unexpected
+from ...parsers.core.records import NOWHERE, RecordBlock
+from ..derive.platforms import is_model, is_satellite, shipped_sites
 from ..derive.rows import derived_rows
 from ..formats.contract import CodeTableChoice, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
 from ..formats.credit import Credit
@@ -127,11 +128,21 @@ def _record_rows(records: Records, summary: Summary) -> Rows:
     )
 
 
+def _no_site(block: RecordBlock) -> Note | None:
+    if block.site is not NOWHERE or is_satellite(block.kinst) or is_model(block.kinst):
+        return None
+    cause = f"no site is known for instrument {block.kinst}, so its samples have no position"
+    return Note(f"{cause}. Give it one in the table `instruments`, and run `ionodb refresh`")
+
+
 def _rows_of(item: Item, summary: Summary) -> Iterator[Rows]:
     match item:
         case Records() if len(item.block):
             yield _record_rows(item, summary)
-            yield from starmap(Rows, derived_rows(item.block, Layout.of(item.block).places))
+            for table, columns in derived_rows(item.block, Layout.of(item.block).places):
+                if "time" in columns and "latitude" not in columns and (note := _no_site(item.block)):
+                    yield from _rows_of(note, summary)
+                yield Rows(table, columns)
         case Header():
             yield from _header_rows(item)
         case Rows():
@@ -164,8 +175,10 @@ def tabulate(
 ) -> Iterator[TableRows]:
     """A file's rows as an engine stores them, with record numbers for ids. Fills in `summary` as it goes."""
     damage, statements = source.damage, Statements(reader.credit)
+    sites = shipped_sites() if options.sites is None else options.sites
     try:
-        for item in reader.normalise(source.content, summary.format, options):
+        for read in reader.normalise(source.content, summary.format, options):
+            item = replace(read, block=reader.sited(read.block, sites)) if isinstance(read, Records) else read
             yield from ((table.name, columns) for table, columns in _stored(item, reader, summary, engine, statements))
     except FormatError as error:
         if not summary.n_records:

@@ -35,6 +35,10 @@ class Filter:
     """A name, or two with an operator between them."""
     ranges: tuple[tuple[float, float], ...]
     """Any of them will do. Both ends are included."""
+    words: frozenset[str] = frozenset()
+    """The strings that pass, in lower case, where the subject is a column of strings."""
+    refusal: str = ""
+    """Why it cannot be read as ranges, which is no fault where the subject is a column of strings."""
 
     def readings(self) -> Iterator[tuple[str, ...]]:
         """Names such as `po+` hold operators, so only the data can tell which reading is meant."""
@@ -61,6 +65,17 @@ def _from_isprint(text: str) -> str:
     return f"{''.join(fields[:named])}={':'.join(fields[named:])}"
 
 
+def _ranges(limits: str, text: str) -> Iterator[tuple[float, float]]:
+    parts = re.split(r",|or", limits)
+    for part in parts:
+        # A lone number among several parts is most likely a comma typed for a colon, or a decimal comma.
+        is_list = len(parts) > 1 and "or" not in limits
+        if part.count(":") > 1 or not part.strip() or (is_list and ":" not in part):
+            raise UsageError(f"cannot read the range '{limits}' of the filter '{text}'. {_FORM}")
+        low, colon, high = part.partition(":")
+        yield _bound(low, -math.inf, text), _bound(high if colon else low, math.inf, text)
+
+
 @lru_cache(maxsize=256)
 def parse_filter(text: str) -> Filter:
     spelt = text.lower().strip().removeprefix("filter=")
@@ -69,15 +84,13 @@ def parse_filter(text: str) -> Filter:
         raise UsageError(f"cannot read the filter '{text}'. {_FORM}")
     if subject.strip() == "time":
         raise UsageError(f"'{text}' cannot be a filter. Give the period as --start and --end, with --by-sample")
-    ranges, parts = [], re.split(r",|or", limits)
-    for part in parts:
-        # A lone number among several parts is most likely a comma typed for a colon, or a decimal comma.
-        is_list = len(parts) > 1 and "or" not in limits
-        if part.count(":") > 1 or not part.strip() or (is_list and ":" not in part):
-            raise UsageError(f"cannot read the range '{limits}' of the filter '{text}'. {_FORM}")
-        low, colon, high = part.partition(":")
-        ranges.append((_bound(low, -math.inf, text), _bound(high if colon else low, math.inf, text)))
-    return Filter(text, subject.strip(), tuple(ranges))
+    words = frozenset(word.strip() for word in (limits, *re.split(r",|\s+or\s+", limits))) - {""}
+    try:
+        return Filter(text, subject.strip(), tuple(_ranges(limits, text)), words)
+    except UsageError as refusal:
+        if not words or ":" in limits:
+            raise
+        return Filter(text, subject.strip(), (), words, str(refusal))
 
 
 def _is_named(parameter: Parameter, name: str) -> bool:
@@ -127,6 +140,17 @@ def _within(values: Floats, low: float, high: float, is_angle: bool) -> Mask:
     return (values >= low) & (values <= high)
 
 
+def _among_words(found: Found, wanted: Filter) -> Mask:
+    """Strings are compared without case or padding. A range with no ends takes any."""
+    passed, takes_any = np.zeros(len(found.values), bool), (-math.inf, math.inf) in wanted.ranges
+    for quantity in found.quantities:
+        if quantity.texts is not None and is_called(quantity.parameter, wanted.subject):
+            texts = quantity.texts.tolist()
+            good = {text for text in set(texts) if text and (takes_any or text.strip().lower() in wanted.words)}
+            passed |= np.fromiter(map(good.__contains__, texts), bool, len(texts))
+    return passed
+
+
 def _tests(block: RecordBlock, filters: Sequence[str], period: Period) -> Iterator[tuple[Mask, bool]]:
     """What passes each condition, and whether that is by row."""
     for wanted in map(parse_filter, filters):
@@ -134,10 +158,10 @@ def _tests(block: RecordBlock, filters: Sequence[str], period: Period) -> Iterat
             yield np.zeros(len(block), bool), False
             return
         found = subject[1]
-        yield (
-            np.logical_or.reduce([_within(found.values, *ends, found.is_angle) for ends in wanted.ranges]),
-            found.by_row,
-        )
+        passed = _among_words(found, wanted)
+        for ends in wanted.ranges:
+            passed |= _within(found.values, *ends, found.is_angle)
+        yield passed, found.by_row
     if any(period):
         times = sample_times(Samples(block, by_row := block.row_times is not None))
         yield (
@@ -247,8 +271,10 @@ def _untested(wanted: Filter, examples: Sequence[RecordBlock], held: Collection[
     return _unknown(wanted.subject, held)
 
 
-def check_names(parameters: Sequence[str], filters: Sequence[str], held: Collection[Parameter]) -> None:
-    """Refuse a name that none of the selected records has or gives, or a filter that cannot be read."""
+def check_names(
+    parameters: Sequence[str], filters: Sequence[str], held: Collection[Parameter], textual: Collection[Parameter] = ()
+) -> None:
+    """Refuse a name that no selected record has or gives, or a filter that cannot be read. `textual` hold strings."""
     examples = _examples(held) if parameters or filters else []
     shown = False
     for name in map(_tidy, parameters):
@@ -262,6 +288,8 @@ def check_names(parameters: Sequence[str], filters: Sequence[str], held: Collect
     if parameters and not shown:
         raise UsageError(f"every export has {', '.join(parameters)}: name a measured parameter too")
     for wanted in map(parse_filter, filters):
+        if wanted.refusal and not any(is_called(parameter, wanted.subject) for parameter in textual):
+            raise UsageError(wanted.refusal)
         subjects = [subject for block in examples if (subject := _subject(block, wanted))]
         if not subjects:
             raise _untested(wanted, examples, held)

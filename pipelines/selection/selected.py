@@ -27,7 +27,7 @@ from ...models.tables.core import (
     seen_paths,
     segments,
 )
-from ...parsers.core.records import Integers, RecordBlock
+from ...parsers.core.records import Integers, RecordBlock, Site
 from ..derive.clean import blanked, screened
 from ..derive.flags import graded
 from ..derive.times import with_row_times
@@ -37,6 +37,7 @@ from ..sources.discover import canonical
 from ..sources.paths import stored_path
 from ..store.holdings import describe_holdings
 from ..store.layouts import Layout, read_layouts
+from ..store.sites import read_sites
 from .fetch import fetch_blocks
 from .filters import check_names, narrow
 
@@ -175,7 +176,8 @@ class Selected:
         if not self.files:
             raise self.nothing_found()
         held = {column.parameter for layout in self.layouts.values() for column in layout.columns}
-        check_names(selection.parameters, selection.filters, held)
+        textual = {c.parameter for layout in self.layouts.values() for c in layout.columns if c.has_text}
+        check_names(selection.parameters, selection.filters, held, textual)
 
     def nothing_found(self) -> EmptySelection:
         selection, hint = self.selection, ""
@@ -256,6 +258,10 @@ class Selected:
             self.connection, self.connection.scalars(self._groups(record_groups.c.layout_id).distinct())
         )
 
+    @cached_property
+    def _sites(self) -> dict[int, Site]:
+        return read_sites(self.connection)
+
     def _records(self) -> sa.Select[Any]:
         source = self._with_segments(record_entries) if self._experiments else record_entries
         wanted = ("record_id", "kinst", "kindat", "start_time", "end_time", "n_rows", "layout_id")
@@ -323,7 +329,8 @@ class Selected:
             for page in self.pages(list(run)):
                 for records in self._pieces(page, added_cells):
                     blocks, layouts = [], []
-                    for block, layout in fetch_blocks(self.connection, reader, records, self.layouts):
+                    for stored, layout in fetch_blocks(self.connection, reader, records, self.layouts):
+                        block = reader.sited(reader.restore(self.connection, stored), self._sites)
                         changed = reader.for_export(block, self.settings) if reader.for_export else block
                         if narrowed := self._narrowed(changed, blank):
                             blocks.append(narrowed)

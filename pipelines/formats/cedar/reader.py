@@ -22,6 +22,7 @@ from ....parsers.core.errors import FormatError, unexpected
 from ..contract import Card, CodeTableChoice, Exactness, Format, Header, Item, Note, ReadOptions, Records, Rows, Segment
 from ..credit import CARDS
 from ..setups import setups_in_cards
+from .frames import with_frames
 
 _HELD_BYTES = 2**25
 
@@ -148,4 +149,5 @@ FORMAT = Format(
     credit=CARDS,
     exactness=lambda _: Exactness.WORDS,
     setups=setups_in_cards,
+    restore=with_frames,
 )

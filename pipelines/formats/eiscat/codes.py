@@ -1,6 +1,7 @@
 """EISCAT's instruments and kinds of data in CEDAR's terms, and what results and dumps yield alike."""
 
 import json
+import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -28,12 +29,18 @@ _BY_ANTENNA |= dict.fromkeys(("esr", "32m", "42m", "32p"), 95) | dict.fromkeys((
 _VHF_RECEIVERS = {71: 75, 73: 76}
 _LAST_UHF_YEAR = 2012
 _MOST_LISTED = 32
+_FIRST_UNLISTED = -20_000
 
 
 def instrument_code(site: str | None, antenna: str | None, year: int) -> int:
     """By the site's letter, or else by the antenna's name."""
     code = _BY_SITE.get(site.upper(), NO_CODE) if site else _BY_ANTENNA.get((antenna or "")[:3].lower(), NO_CODE)
     return _VHF_RECEIVERS.get(code, code) if year > _LAST_UHF_YEAR else code
+
+
+def unlisted_code(name: str, latitude: float, longitude: float) -> int:
+    """A KINST for a site that CEDAR does not list, the same in every database. Real ones are never negative."""
+    return _FIRST_UNLISTED - zlib.crc32(f"{name.lower()} {latitude:.0f} {longitude:.0f}".encode()) % 10_000
 
 
 def quantity(code: int, values: Floats, errors: Floats | None = None, quality: Any = None) -> Quantity:

@@ -35,7 +35,7 @@ def _normalise(content: Content, _: str, options: ReadOptions) -> Iterator[Item]
 
 FORMAT = Format(
     name=_NAME,
-    version=1,
+    version=2,
     formats=(_NAME,),
     maturity="three real files, and for one of them the MAT files that it was made from",
     detect=lambda content: _NAME if is_eiscat_hdf5(content) else None,

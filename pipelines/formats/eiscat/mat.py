@@ -120,7 +120,7 @@ def _normalise(content: Content, format_name: str, options: ReadOptions) -> Iter
 
 FORMAT = Format(
     name="eiscat-mat",
-    version=1,
+    version=2,
     formats=(RESULT_FORMAT, DUMP_FORMAT),
     maturity="real Tromso UHF results with GUISDAP's own converter, and real Svalbard dumps; "
     "for other sites, MAT v7.3 and dumps from before 2000, the documents alone",

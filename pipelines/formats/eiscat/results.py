@@ -9,7 +9,7 @@ import numpy as np
 from ....parsers.core.errors import unexpected
 from ....parsers.core.records import ASSUMED, BAD, Floats, Integers, Quantity, RecordBlock
 from ....parsers.eiscat.results import VECTOR_COLUMNS, Results, Series
-from ...derive.geodesy import wrap_longitude
+from ...derive.geodesy import unit_vectors, wrap_longitude
 from ..contract import Item, Note, Records, Rows
 from .codes import (
     FIT_KINDAT,
@@ -22,6 +22,7 @@ from .codes import (
     cedar_pointing,
     instrument_code,
     quantity,
+    unlisted_code,
     variable_rows,
 )
 
@@ -29,6 +30,8 @@ FIT, PROFILE, BARE_PROFILE, VECTOR = "fit", "profile", "bare profile", "vector"
 """What `RecordBlock.native` says. A bare profile lacks errors or widths, and GUISDAP then exports neither."""
 
 _EARTH_RADIUS_KM = 6372
+_ONE_SITE_KM = 20
+"""More than the tables' rounding of one site, and less than any baseline."""
 _BEYOND_GUISDAP = {
     490: "frequency_hz",
     153: "receiver_latitude",
@@ -66,7 +69,20 @@ class _KindOfRecords:
 
 
 def kinst_of(results: Results) -> int:
-    return instrument_code(results.analysis.site, results.analysis.antenna, results.start[0].item().year)
+    site, antenna = results.analysis.site, results.analysis.antenna
+    kinst = instrument_code(site, antenna, results.start[0].item().year)
+    place = [float(_Columns(results.scalars, 1)[f"receiver_{part}"][0]) for part in ("latitude", "longitude")]
+    return unlisted_code(site or antenna or "", *place) if kinst == NO_CODE else kinst
+
+
+def _is_bistatic(part: _KindOfRecords) -> bool:
+    """By where the receiver and the transmitter stand; by the site's name where a file does not say."""
+    places = [
+        (part.scalars[f"{end}_latitude"], part.scalars[f"{end}_longitude"]) for end in ("transmitter", "receiver")
+    ]
+    apart_km = _EARTH_RADIUS_KM * np.linalg.norm(unit_vectors(*places[0]) - unit_vectors(*places[1]), axis=-1)
+    is_stated = np.logical_and.reduce([(latitude != 0) | (longitude != 0) for latitude, longitude in places])
+    return part.kinst in REMOTES or bool((is_stated & (apart_km > _ONE_SITE_KM)).any())
 
 
 def _log(values: Floats) -> Floats:
@@ -88,7 +104,7 @@ def _fit_quantities(part: _KindOfRecords) -> tuple[str, list[Quantity]]:
     if part.kinst in MONOSTATIC and "width_90_km" in rows:
         rows["altitude_span_km"] = _altitude_span(part)
     fitted = {520: "ne", 550: "ti", 570: "te_ti", 720: "collision_frequency"}
-    fitted[590 if part.kinst in REMOTES else 580] = "velocity_toward"
+    fitted[590 if _is_bistatic(part) else 580] = "velocity_toward"
     values = np.array([rows[name] for name in fitted.values()])
     errors = np.array([rows[f"{name}_error"] for name in fitted.values()])
     held = errors == 0
@@ -163,9 +179,9 @@ class ResultItems:
         yield Rows("eiscat_result_entries", {"record_id": numbers[filled], **texts, **entries})
         yield from variable_rows(results.variables)
         yield from map(Note, results.notes)
-        if self.kinst == NO_CODE:
+        if self.kinst < 0:
             place = results.analysis.site or results.analysis.antenna
-            yield Note(f"the site ({place or 'not named'}) has no CEDAR code, so its KINST is {NO_CODE}")
+            yield Note(f"the site ({place or 'not named'}) has no CEDAR code, so its KINST is {self.kinst}")
 
     def _records(self, results: Results, kind: str, series: Series, has_rows: Any, ids: Integers) -> Iterator[Item]:
         table, kindat, describe = _KINDS[kind]

@@ -147,7 +147,7 @@ def to_words(connection: sa.Connection, block: RecordBlock, _: Settings) -> list
     if any(code == 505 for code, _ in vectors.columns):
         vectors.unfit += _count_negative_powers(connection, block)
     start, end = _times(connection, block)
-    kindat = NO_CODE if block.kinst == NO_CODE and block.native == FIT else block.kindat
+    kindat = NO_CODE if block.kinst < 0 and block.native == FIT else block.kindat
     return [
         mapped_block(replace(block, kindat=kindat, start=start, end=end), scalars, vectors, [_COMMENTS[block.native]])
     ]

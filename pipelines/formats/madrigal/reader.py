@@ -14,6 +14,7 @@ from ....parsers.core.content import Content
 from ....parsers.core.errors import FormatError
 from ....parsers.core.hdf5 import is_hdf5, opened
 from ....parsers.madrigal.container import Container, Hdf5Table
+from ....parsers.madrigal.layout import load_native
 from ....parsers.madrigal.mnemonics import MODERN_TABLE
 from ....parsers.madrigal.netcdf import NetcdfTable, record_groups
 from ....parsers.madrigal.notes import CARD_BYTES, Section, card_number, is_title, split_notes
@@ -149,4 +150,5 @@ FORMAT = Format(
     credit=CREDIT,
     exactness={NAME: Exactness.CONVERTED, NETCDF: Exactness.GRIDDED, TEXT: Exactness.PRINTED}.__getitem__,
     setups=setups_in_cards,
+    stated_site=lambda block: native.site if (native := load_native(block.native)) else None,
 )
