@@ -139,7 +139,7 @@ class ArrayLayout:
     """One group of arrays: 1-D parameters by time, and 2-D ones by (axes..., time)."""
 
     def __init__(
-        self, root: Any, name: str, fields: Sequence[Field], axes: Mapping[Field, Floats], n_records: int
+        self, root: Any, name: str, fields: Sequence[Field], axes: Mapping[Field, NDArray[Any]], n_records: int
     ) -> None:
         self._group = group = root.require_group(f"{layout.ARRAYS}/{name}" if name else layout.ARRAYS)
         along = " and ".join(field.name for field in axes)
@@ -150,7 +150,7 @@ class ArrayLayout:
         group["Layout Description"] = _listing({"Layout Description": description})
         group.create_dataset("timestamps", (n_records,), "i8")
         for field, ticks in axes.items():
-            group[field.name] = ticks.astype(field.dtype)
+            group[field.name] = (np.char.encode(ticks) if ticks.dtype.kind == "U" else ticks).astype(field.dtype)
         shape = tuple(map(len, axes.values()))
         for dimension, lengths in ((layout.ONE_D, ()), (layout.TWO_D, shape)):
             own = [field for field in fields if field.dimension == dimension]

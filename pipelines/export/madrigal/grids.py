@@ -35,7 +35,7 @@ class NoGrid(Exception):
 class SplitArray:
     """The records that share the values of the split parameters."""
 
-    ticks: list[Floats]
+    ticks: list[NDArray[Any]]
     """Each axis's values, rising."""
     n_records: int = 0
 
@@ -69,6 +69,14 @@ def _numbers(rows: FlatRows, axis: Axis) -> Floats:
     return np.asarray(rows.row_no if axis == ROW else getattr(rows, axis), np.float64)
 
 
+def _coordinates(rows: FlatRows, axis: Axis) -> NDArray[Any]:
+    """Numbers; or strings, such as a receiver's name, of which the empty one is missing."""
+    texts = rows.quantities[axis].texts if isinstance(axis, Parameter) else None
+    if texts is None or not np.isnan(_numbers(rows, axis)).all():
+        return _numbers(rows, axis)
+    return np.where(texts.astype(bool), texts, "").astype(str)
+
+
 def _label(rows: FlatRows, axis: Axis, row: int) -> Any:
     texts = rows.quantities[axis].texts if isinstance(axis, Parameter) else None
     number = float(_numbers(rows, axis)[row])
@@ -96,6 +104,7 @@ class Grid:
     axes: Sequence[Axis]
     split: Sequence[Axis] = ()
     groups: dict[GroupKey, SplitArray] = field(default_factory=dict)
+    _is_text: list[bool] | None = None
 
     @property
     def n_cells(self) -> int:
@@ -103,14 +112,19 @@ class Grid:
 
     def survey(self, rows: FlatRows) -> None:
         is_2d = rows.row_no >= 0
-        coordinates = [_numbers(rows, axis) for axis in self.axes]
-        if not all(np.isfinite(values[is_2d]).all() for values in coordinates):
+        coordinates = [_coordinates(rows, axis) for axis in self.axes]
+        is_text = [values.dtype.kind == "U" for values in coordinates]
+        if self._is_text not in (None, is_text):
+            raise NoGrid("the independent parameter has both numbers and strings")
+        self._is_text = is_text
+        if not all((v != "" if v.dtype.kind == "U" else np.isfinite(v))[is_2d].all() for v in coordinates):
             raise NoGrid("some rows have no value of the independent parameter")
-        keys = np.array([*coordinates, np.cumsum(rows.is_first)])[:, is_2d]
+        ranks = [np.unique(v, return_inverse=True)[1] if v.dtype.kind == "U" else v for v in coordinates]
+        keys = np.array([*ranks, np.cumsum(rows.is_first)])[:, is_2d]
         if (np.diff(keys[:, np.lexsort(keys)]) == 0).all(axis=0).any():
             raise NoGrid("some records have two rows at one value of the independent parameter")
         for key, own in _by_group(rows, self.split):
-            group = self.groups.setdefault(key, SplitArray([np.empty(0)] * len(self.axes)))
+            group = self.groups.setdefault(key, SplitArray([values[:0] for values in coordinates]))
             placed = own[is_2d[own]]
             group.ticks = [np.union1d(old, new[placed]) for old, new in zip(group.ticks, coordinates, strict=True)]
             group.n_records += int(rows.is_first[own].sum())
@@ -126,7 +140,7 @@ class Grid:
             record = np.cumsum(rows.is_first[own]) - 1
             record, placed = record[rows.row_no[own] >= 0], own[rows.row_no[own] >= 0]
             along = [
-                np.searchsorted(ticks, _numbers(rows, axis)[placed])
+                np.searchsorted(ticks, _coordinates(rows, axis)[placed])
                 for ticks, axis in zip(group.ticks, self.axes, strict=True)
             ]
             step = max(1, _WINDOW_CELLS // max(1, math.prod(group.shape)))

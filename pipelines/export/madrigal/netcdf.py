@@ -99,7 +99,7 @@ class _Writer:
             self.root.createDimension(name, len(ticks))
             variable = self.root.createVariable(name, _TYPES[column.kind] if column else "i8", (name,))
             variable.setncatts({"description": description, "long_name": description, "units": unit})
-            variable[:] = ticks
+            variable[:] = ticks.astype(object) if ticks.dtype.kind == "U" else ticks
 
     def _describe(self) -> None:
         job = self.job

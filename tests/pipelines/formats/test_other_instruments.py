@@ -2,6 +2,7 @@
 
 import csv
 
+import h5py
 import netCDF4
 import numpy as np
 import pytest
@@ -52,7 +53,9 @@ def test_a_word_is_still_no_number(gnss, tmp_path):
 
 
 def test_exports_keep_strings_as_independent_parameters(gnss, new_database, tmp_path):
-    assert exported(gnss, tmp_path / "a.hdf5").paths
+    exported(gnss, tmp_path / "a.hdf5")
+    with h5py.File(tmp_path / "a.hdf5") as root:
+        assert root["Data/Array Layout/2D Parameters/tec"][:, 0, 1, 0].tolist() == [2, 5, 3, 0, 4]
     assert [name for name, _ in read_listing(tmp_path / "a.hdf5", "Metadata/Independent Spatial Parameters")] == AXES
     exported(gnss, tmp_path / "a.nc")
     with netCDF4.Dataset(tmp_path / "a.nc") as root:

@@ -143,7 +143,7 @@ def test_wider_fits_are_named_by_their_shape_and_ion_masses(sqlite_db, tmp_path,
         ("K", 2013, [(75, 6800)], 590),
         ("S", 2012, [(73, 6800)], 590),
         ("S", 2013, [(76, 6800)], 590),
-        ("P", 2013, [(MISSING, MISSING)], 580),
+        ("P", 2013, [(-25502, MISSING)], 580),
     ],
 )
 def test_each_site_exports_under_its_codes(sqlite_db, tmp_path, site, year, kinds, velocity):

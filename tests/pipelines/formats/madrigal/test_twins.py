@@ -70,8 +70,9 @@ def test_netcdf_equals_its_hdf5_form_and_padding_makes_no_row(real_data, stem, n
         wanted = expected[name]
         if stem == MILLSTONE and name in ("gdlat", "glon"):  # the converter kept those of the first range only
             wanted = np.where(is_first, wanted, np.nan)
-        cells = found["snp3" if name == "sn" else name]  # and gave this parameter its other name
-        np.testing.assert_allclose(cells, wanted, rtol=0, atol=1e-6 * (name == "ut1_unix"), err_msg=name)
+        if name == "sn":  # and wrote this one under its other name, with no values
+            name, wanted = "snp3", np.nan
+        np.testing.assert_allclose(found[name], wanted, rtol=0, atol=1e-6 * (name == "ut1_unix"), err_msg=name)
     assert len(measured) == n_columns
 
 
