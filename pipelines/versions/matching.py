@@ -23,7 +23,7 @@ def _microseconds(found: Candidates) -> list[Integers]:
 
 
 def _simultaneous(found: Candidates) -> Iterator[Pairs]:
-    """CEDAR files cut times to centiseconds, and Madrigal's often to seconds."""
+    """CEDAR files cut times to centiseconds, and Madrigal's often to seconds. Its netCDF gives no ends."""
     start, end = _microseconds(found)
     one = np.arange(len(start))
     for step in count(1):
@@ -34,10 +34,11 @@ def _simultaneous(found: Candidates) -> Iterator[Pairs]:
         other = one + step
         same = found.file_no[one] != found.file_no[other]
         slack = np.minimum(np.minimum(end[one] - start[one], end[other] - start[other]) // 2, _SECOND_US)
-        for time in (start, end):
+        has_no_end = (end[one] == start[one]) | (end[other] == start[other])
+        for time, is_unknown in ((start, False), (end, has_no_end)):
             apart = np.abs(time[one] - time[other])
             is_cut = (time[one] % _SECOND_US == 0) | (time[other] % _SECOND_US == 0)
-            same &= (apart <= _CENTISECOND_US) | (is_cut & (apart < slack))
+            same &= (apart <= _CENTISECOND_US) | (is_cut & (apart < slack)) | is_unknown
         yield one[same], other[same]
 
 

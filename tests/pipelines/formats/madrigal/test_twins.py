@@ -114,3 +114,14 @@ def test_other_layouts_are_called_that(real_data, sqlite_db):
     (message,) = [outcome.message for outcome in report.rejected]
     assert "an HDF5 file of another layout" in message
     assert message.endswith("the groups ProcessingParams, Site, Time, VectorVels")
+
+
+@pytest.mark.parametrize(("stem", "n_records"), [(ESR, 85), (PFISR, 129)])
+def test_the_three_forms_are_versions_and_hdf5_is_preferred(real_data, sqlite_db, stem, n_records):
+    load(sqlite_db, *real_data.glob(f"**/{stem}.*"))
+    sql = "SELECT format, count(*), sum(preferred) FROM records JOIN files f ON f.id = file_id GROUP BY 1 ORDER BY 1"
+    assert rows(sqlite_db, sql) == [
+        ("madrigal-hdf5", n_records, n_records),
+        ("madrigal-netcdf", n_records, 0),
+        ("madrigal-text", n_records, 0),
+    ]
