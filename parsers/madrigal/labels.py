@@ -34,6 +34,11 @@ def split_labels(line: str) -> list[str]:
     return _label_pattern().findall(line.lower())
 
 
+def as_label(cell: str) -> str:
+    """A spreadsheet's heading, which may have been retyped with spaces for underscores."""
+    return joined if (joined := cell.replace(" ", "_")) in _names() else cell
+
+
 def _longer_names(label: str) -> list[str]:
     is_long = len(label) >= _SHORTEST_CUT
     return sorted(name for name in _names() if name.startswith(label) and name != label) if is_long else []

@@ -15,7 +15,7 @@ from ...config.codes import instruments
 from ..core.content import Content
 from ..core.errors import FormatError, unexpected
 from ..core.records import Floats, Integers
-from .labels import are_labels, full_names, split_labels
+from .labels import are_labels, as_label, full_names, split_labels
 from .layout import ASSUMED_MARK, BAD_MARK, CALENDAR, MISSING_INTEGER, PROLOGUE, ColumnInfo
 from .lines import first_lines, numbered_lines, parted
 from .mnemonics import error_of, modern_parameters
@@ -58,7 +58,9 @@ def find_heading(content: Content) -> Heading | None:
     for index, line in enumerate(lines):
         separator = next((mark for mark in "\t;," if mark in line.strip()), None)
         bare = line.strip().removeprefix("#")
-        labels = _cells(bare.lower().rstrip(separator), separator) if separator else split_labels(bare)
+        labels = (
+            [*map(as_label, _cells(bare.lower().rstrip(separator), separator))] if separator else split_labels(bare)
+        )
         if not are_labels(labels):
             continue
         has_titles = index > 0 and re.match(_TITLE, lines[index - 1].strip()) is not None

@@ -59,7 +59,10 @@ def _is_one_layer(profile: Integers, starts: Integers, share: Floats, height: Fl
     upwards = _rebounds(profile, share, (above_peak >= 0) & (above_peak <= _ONE_LAYER_KM[1]))
     downwards = _rebounds(profile[::-1], share[::-1], ((above_peak <= 0) & (height >= _ONE_LAYER_KM[0]))[::-1])[::-1]
     falls = [np.logical_or.reduceat((share <= _FALLS_TO) & side, starts) for side in (above_peak < 0, above_peak > 0)]
-    return np.all([*falls, np.maximum.reduceat(np.maximum(upwards, downwards), starts) <= _MOST_REBOUND], axis=0)
+    is_one: Mask = np.all(
+        [*falls, np.maximum.reduceat(np.maximum(upwards, downwards), starts) <= _MOST_REBOUND], axis=0
+    )
+    return is_one
 
 
 def profile_peaks(samples: Samples, ne: Estimate, columns: Columns) -> Columns:
