@@ -29,6 +29,7 @@ FROM product_spans n CROSS JOIN ({reaches}) r CROSS JOIN {others}
     AND n.file_id IN ({ids}) AND o.last_s >= n.first_s - 1 AND o.file_id <> n.file_id
 GROUP BY n.file_id, n.kinst, n.kindat
 """
+_EXTENT = "SELECT min(first_s), max(last_s) FROM product_spans WHERE file_id IN ({ids})"
 _EACH_REACH = " UNION ALL ".join(f"SELECT CAST({reach} AS BIGINT) AS reach_s" for reach in _REACHES)
 
 
@@ -88,8 +89,10 @@ def shared_periods(connection: sa.Connection, file_ids: Sequence[int]) -> list[P
     """Periods that cover all the records which these files may share with any other."""
     found, others = [], _NEARBY_ON.get(connection.dialect.name, _NEARBY)
     for ids in in_pieces(file_ids):
-        rows = connection.exec_driver_sql(
-            _OVERLAPS.format(reaches=_EACH_REACH, others=others, ids=", ".join(map(str, ids)))
-        )
+        listed, bounds = ", ".join(map(str, ids)), ""
+        if connection.dialect.name == "duckdb":  # which has no index, but skips what lies outside fixed bounds
+            first, last = connection.exec_driver_sql(_EXTENT.format(ids=listed)).one()
+            bounds = f" AND o.last_s >= {(first or 0) - 1} AND o.first_s <= {(last or 0) + 1}"
+        rows = connection.exec_driver_sql(_OVERLAPS.format(reaches=_EACH_REACH, others=others + bounds, ids=listed))
         found += [Period(kinst, kindat, *sorted(ends)) for kinst, kindat, *ends in rows]
     return list(_joined(found))
