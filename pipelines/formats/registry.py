@@ -12,6 +12,7 @@ _MODULES = (
     "eiscat.mat",
     "isis.reader",
     "ssies.phase2",
+    "indices.reader",
     "cedar.reader",
     "ssies.phase1",
     "ssies.tapes.reader",

@@ -12,6 +12,7 @@ _FOLDERS = {
     "ssies": "ssies",
     "tapes": "ssies.tapes",
     "ionograms": "isis",
+    "indices": "indices",
 }
 
 

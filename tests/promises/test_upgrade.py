@@ -14,6 +14,7 @@ from ionodb.pipelines.maintain.upgrade import upgrade_database
 from ionodb.pipelines.maintain.verify import verify
 from tests.promises.conftest import contents, run_steps
 from tests.support.helpers import ENGINES, IONODB, address, load, rows, run, scalar
+from tests.support.index_files import madrigal_indices
 from tests.support.plain_files import plain_file, snapshot, wide_record, write
 from tests.support.roles import needs_postgresql, new_role, sql
 
@@ -26,6 +27,7 @@ def incoming(tmp_path_factory):
     folder = tmp_path_factory.mktemp("incoming")
     write(folder / "plain", plain_file(900))
     write(folder / "wide", wide_record(0) + wide_record(1))
+    madrigal_indices(folder / "geo.hdf5", kp=4.3)
     return folder
 
 
@@ -50,6 +52,7 @@ def test_an_upgraded_database_equals_a_fresh_one(old_database, db, incoming):
     upgrade_database(old)
     load(db, incoming)
     assert snapshot(old, stored=True) == snapshot(db, stored=True)
+    assert rows(old, "SELECT count(*), min(kp) FROM indices") == [(8, 4.3)]
     for table in ("layout_columns ORDER BY layout_id, code", "(SELECT row_counts FROM files ORDER BY name) f"):
         assert rows(old, f"SELECT * FROM {table}") == rows(db, f"SELECT * FROM {table}")
     with old.connect() as one, db.connect() as other:

@@ -1,0 +1,1 @@
+"""Text files of geophysical indices, from CelesTrak and GFZ."""
