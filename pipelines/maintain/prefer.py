@@ -15,6 +15,7 @@ from ..ingest.ledger import FileRow, current_files
 from ..selection.selected import EmptySelection
 from ..store.database import reading, writing
 from ..store.holdings import Listing, duplicates
+from ..store.indices import settle_indices
 from ..versions.spans import shared_periods
 from ..versions.upkeep import settle
 from .remove import named_files
@@ -54,5 +55,6 @@ def prefer(database: Database, names: Sequence[str | int], *, undo: bool = False
             insert_rows(connection, chosen_contents, [{"sha256": row.sha256, "choice_no": number} for row in named])
         ids = [row.id for row in named]
         settle(connection, shared_periods(connection, ids))
+        settle_indices(connection, ids)
         changed = sorted(row.path for row in named if not undo or row.sha256 in chosen)
         return Preference(changed, duplicates(connection, ids))

@@ -14,6 +14,7 @@ from ...models.columns import Columns, as_columns, digest, row_count, take
 from ...models.reading import in_pieces, read_columns
 from ...models.tables.core import files, record_groups
 from ...models.tables.indices import THREE_HOURLY, index_entries, index_periods
+from ...models.tables.versions import chosen_contents
 from ..derive.indices import INDICES, THREE_HOURS, Indices, Series
 
 _STANDING = {GFZ_DEFINITIVE: 0, CELESTRAK: 1, GFZ_PROVISIONAL: 3}
@@ -31,6 +32,9 @@ def _within(table: sa.Table, span: Span) -> sa.ColumnElement[bool]:
 def _sources(connection: sa.Connection, ids: Sequence[int]) -> list[sa.Row[tuple[object, ...]]]:
     """The loaded ones among these files. The one that reaches latest, and so is the newest edition, is first."""
     statement = sa.select(files.c.id, files.c.name, files.c.status, files.c.end_time, files.c.sha256)
+    statement = statement.add_columns(chosen_contents.c.choice_no).outerjoin(
+        chosen_contents, chosen_contents.c.sha256 == files.c.sha256
+    )
     found = [row for piece in in_pieces(ids) for row in connection.execute(statement.where(files.c.id.in_(piece)))]
     loaded = [row for row in found if row.status == "loaded"]
     return sorted(loaded, key=lambda row: (row.end_time, row.sha256), reverse=True)
@@ -50,14 +54,14 @@ def _ranked(connection: sa.Connection, span: Span, names: Sequence[str]) -> Colu
     wanted = [index_entries.c[name] for name in ("record_id", "file_id", "kindat", "start_time", *names)]
     has_any = sa.or_(*(index_entries.c[name].is_not(None) for name in names))
     entries = read_columns(connection, sa.select(*wanted).where(_within(index_entries, span), has_any))
-    edition = np.full(row_count(entries), -1)
+    edition, choice = np.full(row_count(entries), -1), np.zeros(row_count(entries), int)
     for place, source in enumerate(_sources(connection, np.unique(entries["file_id"]).tolist())):
         own = entries["file_id"] == source.id
-        edition[own] = place
+        edition[own], choice[own] = place, source.choice_no or 0
         if "f107_mean" in names and (held := _held_mean_from(connection, source.id, source.end_time)):
             entries["f107_mean"][own & (entries["start_time"] >= np.datetime64(held))] = np.nan
     standing = np.select([entries["kindat"] == k for k in _STANDING], list(_STANDING.values()), _MADRIGALS_STANDING)
-    order = np.lexsort((-entries["record_id"], edition, standing, entries["start_time"]))
+    order = np.lexsort((-entries["record_id"], edition, standing, -choice, entries["start_time"]))
     return take(entries, order[edition[order] >= 0])  # a batch's rows are written before its files are entered
 
 

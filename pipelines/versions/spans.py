@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from ...config.indices import DST_KINST, KINST
 from ...models.bulk import insert_rows
 from ...models.reading import in_pieces
 from ...models.tables.versions import product_spans
@@ -57,6 +58,8 @@ def spans_of(groups: Iterable[Mapping[Any, Any]]) -> list[dict[str, int]]:
     found: dict[tuple[int, int, int], tuple[int, int]] = {}
     for group in groups:
         kinst, kindat = group["kinst"], group["kindat"]
+        if kinst in (KINST, DST_KINST):  # `indices` settles their overlaps, value by value
+            continue
         key = (group["file_id"], kinst, _same_products().get((kinst, kindat), kindat))
         first, last = ((group[name] - EPOCH) // SECOND for name in ("start_time", "last_start_time"))
         earlier = found.get(key, (first, last))

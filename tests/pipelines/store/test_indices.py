@@ -9,6 +9,7 @@ import pytest
 
 from ionodb.config.errors import IonodbError
 from ionodb.pipelines.maintain.copy import copy_database
+from ionodb.pipelines.maintain.prefer import prefer
 from ionodb.pipelines.maintain.refresh import refresh
 from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.maintain.verify import verify
@@ -63,6 +64,15 @@ def test_the_order_of_arrival_does_not_matter(new_database, rivals, tmp_path):
             load(database, path)
         daily = rows(database, "SELECT kp, provisional FROM indices ORDER BY start_time")[::8]
         assert daily == [(5, False), (4.3, False), (6, False), (4, True)]
+
+
+def test_a_choice_overrules_the_ranking(db, rivals, tmp_path):
+    load(db, *rivals, text(tmp_path / "again.csv", CSV_TITLES + csv_day(kp=20)))
+    assert scalar(db, "SELECT count(*) FROM records WHERE NOT preferred") == 0  # no second rule speaks of them
+    prefer(db, ["geo.hdf5"])
+    assert rows(db, AT_NOON) == [(3, 130, "geo.hdf5")]
+    prefer(db, ["geo.hdf5"], undo=True)
+    assert rows(db, AT_NOON) == [(1, 150, "definitive.txt")]
 
 
 def test_new_content_at_a_path_takes_the_old_values_away(db, rivals):
