@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
 import numpy as np
 import sqlalchemy as sa
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from . import notices
 from .config.errors import UsageError
@@ -21,6 +21,7 @@ from .frames import bound_value, to_frame
 from .models.engines import Database
 from .models.queries import run_query
 from .pipelines.conjunctions.search import COLUMNS, Search, find_conjunctions
+from .pipelines.derive.indices import Indices
 from .pipelines.export.citations import Citation, cite
 from .pipelines.export.job import ExportReport
 from .pipelines.export.run import export, left_out
@@ -32,10 +33,12 @@ from .pipelines.ingest.run import IngestOptions, ingest
 from .pipelines.maintain.prefer import Preference, prefer
 from .pipelines.maintain.refresh import RefreshReport, refresh
 from .pipelines.selection.dates import Moment, as_utc
+from .pipelines.selection.points import derive_points
 from .pipelines.selection.selected import Selected, Selection, find_sources
 from .pipelines.sources.outcomes import IngestReport
 from .pipelines.sources.reopen import open_source
 from .pipelines.store.database import reading
+from .pipelines.store.indices import load_indices
 from .pipelines.versions.notes import version_notes
 
 if TYPE_CHECKING:
@@ -182,7 +185,7 @@ class Archive:
         with reading(self._database) as connection:
             selected = Selected(connection, selection, self._settings)
             frame, met = flat_frame(selected), version_notes(selected)
-        _warn(notices.of_notes([*left_out(selected), *met]))
+        _warn(notices.of_notes([*selected.account.notes(), *left_out(selected), *met]))
         for name in frame.select_dtypes("datetimetz"):
             frame[name] = frame[name].dt.tz_convert(None)
         return frame
@@ -215,6 +218,28 @@ class Archive:
         """Choose files, by id, name or path, over their versions, as `ionodb prefer` does."""
         names = [int(file) if isinstance(file, int | Integral) else os.fspath(file) for file in files]
         return prefer(self._database, names, undo=undo)
+
+    def derive(
+        self,
+        time: Any,
+        latitude: ArrayLike | None,
+        longitude: ArrayLike | None,
+        altitude_km: ArrayLike | None,
+        names: str | Iterable[str],
+    ) -> "pd.DataFrame":
+        """Derived parameters at any points: a column a name, and a row a point.
+
+        Each coordinate is one value, or one a point, or None if no name needs it. `attrs` has the units and models.
+        """
+
+        def indices(start: datetime, end: datetime) -> Indices:
+            with reading(self._database) as connection:
+                return load_indices(connection, start, end)
+
+        point = (time, latitude, longitude, altitude_km)
+        frame, notes = derive_points(point, _texts("names", names, commas=True), indices)
+        _warn(notices.of_notes(notes))
+        return frame
 
     def conjunctions(
         self,

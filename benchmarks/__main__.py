@@ -12,7 +12,18 @@ from ionodb.pipelines.ingest.run import default_workers
 
 from .harness import Result
 
-NAMES = ("cedar_decode", "loading", "short_records", "eiscat", "ssies", "tapes", "plasma", "startup", "scaling")
+NAMES = (
+    "cedar_decode",
+    "loading",
+    "short_records",
+    "eiscat",
+    "ssies",
+    "tapes",
+    "plasma",
+    "derived",
+    "startup",
+    "scaling",
+)
 
 
 def _row(result: Result) -> str:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from ..config.errors import UsageError
 from .options import AsJson, Config, Db, locate_or_create
 from .output import print_json, print_listing, printable
 
@@ -72,6 +73,7 @@ def list_(
     everything: Annotated[
         bool, typer.Option("--all", help="Instruments and parameters that have no data, too.")
     ] = False,
+    derived: Annotated[bool, typer.Option("--derived", help="The parameters that can be derived.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """List experiments, files, instruments, parameters or duplicates."""
@@ -79,8 +81,15 @@ def list_(
     from ..pipelines.store.holdings import check_listing, listing
 
     check_listing(what)
-    with reading(locate_or_create(db, config)) as connection:
-        rows = listing(connection, what, everything=everything)
+    if derived:
+        from ..pipelines.derive.account import derived_listing
+
+        if what != "parameters":
+            raise UsageError("--derived goes with `ionodb list parameters`")
+        rows = derived_listing()
+    else:
+        with reading(locate_or_create(db, config)) as connection:
+            rows = listing(connection, what, everything=everything)
     if as_json:
         print_json(rows)
     else:

@@ -16,7 +16,7 @@ from .contract import Packing, StoredRows, same
 _SHARED = ("file_id", "kinst", "kindat", "satellite", "time")
 _NAME_OF = "CASE {} " + " ".join(f"WHEN {number} THEN '{name}'" for number, name in enumerate(QUALITIES)) + " END"
 _NUMBER_OF = "CASE {} " + " ".join(f"WHEN '{name}' THEN {number}" for number, name in enumerate(QUALITIES)) + " END"
-_COUNTS = {name: 10**decimals for name, (_, decimals, *_) in SURROUNDINGS.items()}
+_COUNTS = {name: 10**decimals for name, (_, decimals) in SURROUNDINGS.items()}
 """Rounded columns are kept as so many counts to the unit: two bytes, where a double takes eight."""
 
 

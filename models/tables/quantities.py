@@ -13,12 +13,8 @@ SCREENED = {
     "neutrals": ("wind_east", "wind_north", "wind_up", "tn"),
 }
 """The quantities that the clean views screen, in the order of their bits in `untrusted`."""
-SURROUNDINGS = {
-    "solar_zenith": ("szen", 2, 0, 180),
-    "magnetic_latitude": ("aacgm_lat", 2, -90, 90),
-    "mlt_hours": ("mlt", 3, 0, 24),
-}
-"""The derived parameter that each of these columns holds, the decimals to which it is rounded, and its range."""
+SURROUNDINGS = {"solar_zenith": ("szen", 2), "magnetic_latitude": ("aacgm_lat", 2), "mlt_hours": ("mlt", 3)}
+"""The derived parameter that each of these columns holds, and the decimals to which it is rounded."""
 
 
 def _sample(*, with_altitude: bool = True) -> list[sa.Column[Any]]:
@@ -55,7 +51,7 @@ def _surroundings() -> list[sa.Column[Any]]:
     return [
         column("solar_zenith", sa.Double, "The Sun's zenith angle, `szen`: above 90 the ground below is dark", "deg"),
         column("magnetic_latitude", sa.Double, "AACGM latitude, `aacgm_lat`. NULL with no altitude", "deg"),
-        column("mlt_hours", sa.Double, "Magnetic local time, `mlt`: the file's own, or else that of AACGM", "h"),
+        column("mlt_hours", sa.Double, "Magnetic local time of AACGM, even where the file holds its own", "h"),
     ]
 
 

@@ -122,6 +122,10 @@ class RecordBlock:
         first = np.cumsum(self.n_rows) - self.n_rows
         return np.arange(int(self.n_rows.sum())) - np.repeat(first, self.n_rows)
 
+    def emptied(self) -> "RecordBlock":
+        """Its layout, with no records."""
+        return self.keep(np.zeros(len(self), bool))
+
     def keep(self, records: Mask, rows: Mask | None = None) -> "RecordBlock":
         """The records, and of them the rows, that the masks mark."""
         owner = self.row_record()

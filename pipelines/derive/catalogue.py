@@ -27,6 +27,8 @@ IndexAt = Callable[[str, Times], Floats]
 INDEX_NAMES = ("kp", "ap3", "ap", "f10.7", "fbar", "dst")
 WINDS = ("wind_east", "wind_north", "wind_up")
 _PLASMA = {"pop": "ne_uncorrected", "ne": "ne", "ti": "ti", "te": "te", "tr": "ratio", "vo": "vlos"}
+WITH_ERRORS = frozenset((*_PLASMA, "nel", "popl", *WINDS))
+"""Their values are an `Estimate`, where the others are plain arrays."""
 _PLACE, _SUN, _FIELD = ("gdlat", "glon", "gdalt"), ("_sun_lat", "_sun_lon"), ("_north_nt", "_east_nt", "_down_nt")
 _TESLA = 1e-9
 
@@ -151,9 +153,9 @@ NAMES = tuple(name for name in STEPS if not name.startswith("_"))
 
 # Madrigal derives these too, but gives them no code.
 _LOCAL = (
-    Parameter(LOCAL_TABLE, 30900, "aspect", "Angle between the beam and the magnetic field", "deg", 0.01),
-    Parameter(LOCAL_TABLE, 30901, "magconjlat", "Geodetic latitude of the magnetic conjugate", "deg", 0.01),
-    Parameter(LOCAL_TABLE, 30902, "magconjlon", "Longitude of the magnetic conjugate", "deg", 0.01),
+    Parameter(LOCAL_TABLE, 31900, "aspect", "Angle between the beam and the magnetic field", "deg", 0.01),
+    Parameter(LOCAL_TABLE, 31901, "magconjlat", "Geodetic latitude of the magnetic conjugate", "deg", 0.01),
+    Parameter(LOCAL_TABLE, 31902, "magconjlon", "Longitude of the magnetic conjugate", "deg", 0.01),
 )
 UNCODED = {
     "time": ("s", "The sample's own time"),
@@ -169,6 +171,11 @@ def parameters() -> Mapping[str, Parameter]:
     stock = {p.mnemonic: p for p in (*reversed(list(code_table("madrigal3").values())), *_LOCAL)}
     stock["mol"] = replace(stock["mol"], unit="lg(kg/m3)")  # Madrigal labels it as a number density
     return {name: stock[name] for name in NAMES if name not in UNCODED}
+
+
+def described(name: str) -> tuple[str, str]:
+    """Its unit and description."""
+    return UNCODED.get(name) or (parameters()[name].unit, parameters()[name].description)
 
 
 def at_points(

@@ -1,61 +1,28 @@
 """What a name that a user types means in a block: a stored parameter, its error, or something derived."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from ...config.codes import CODE_TABLES, Parameter, code_table
 from ...config.translation import translate
-from ...models.base import RECORDS_PER_FILE
-from ...parsers.core.records import OK, Floats, Quantity, RecordBlock, Times
-from ...parsers.core.unix_time import unix_seconds
-from .codes import LOGARITHMS
-from .physics import NEUTRAL_INPUTS, PLASMA_INPUTS, neutral_quantities, plasma_quantities
-from .positions import POINTING_INPUTS, POSITION_INPUTS, pointing, sample_positions
-from .samples import Estimate, Quality, Samples
-from .times import has_row_times, sample_times
+from ...models.tables.quantities import SURROUNDINGS
+from ...parsers.core.records import OK, Floats, Quantity, RecordBlock
+from .account import Account
+from .catalogue import MODELLED, RECORD_NAMES, STEPS, WINDS, WITH_ERRORS, parameters
+from .resolver import Resolver
+from .samples import Quality, Samples
+from .times import has_row_times
 
 _MODERN = "madrigal3"
 # The columns of `plasma` and `neutrals`, by the codes that they stand for.
 _COLUMNS = {"latitude": 160, "longitude": 170, "altitude_km": 110, "ne_uncorrected": 500, "vlos": 580}
-_PLACES = {110: "altitude_km", 120: "range_km", 160: "latitude", 170: "longitude"}
-_POINTING = {130: 0, 140: 1}
-_PLASMA = {
-    **{500: "ne_uncorrected", 505: "ne_uncorrected", 510: "ne", 520: "ne"},
-    **{550: "ti", 560: "te", 570: "ratio", 580: "vlos"},
-}
-_WINDS = ("wind_east", "wind_north", "wind_up")
-_ANGLES = frozenset((130, 132, 133, 156, 170))
-
-
-def _steps(times: Times, step: str, within: str) -> Floats:
-    """How many whole steps lie between the start of the larger unit and each time."""
-    steps: Floats = (times.astype(f"datetime64[{step}]") - times.astype(f"datetime64[{within}]")).astype(np.float64)
-    return steps
-
-
-_OF_TIME: Mapping[str, Callable[[Times], Floats]] = {
-    "time": unix_seconds,
-    "year": lambda times: times.astype("datetime64[Y]").astype(np.float64) + 1970,
-    "month": lambda times: _steps(times, "M", "Y") + 1,
-    "day": lambda times: _steps(times, "D", "M") + 1,
-    "dayno": lambda times: _steps(times, "D", "Y") + 1,
-    "hour": lambda times: _steps(times, "h", "D"),
-    "min": lambda times: _steps(times, "m", "h"),
-    "sec": lambda times: _steps(times, "s", "m"),
-    "uth": lambda times: _steps(times, "us", "D") / 3.6e9,
-}
-_OF_RECORD: Mapping[str, Callable[[RecordBlock], Floats]] = {
-    "ut1_unix": lambda block: unix_seconds(block.start),
-    "ut2_unix": lambda block: unix_seconds(block.end),
-    "recno": lambda block: (block.record_id % RECORDS_PER_FILE).astype(np.float64),
-    "kinst": lambda block: np.full(len(block), float(block.kinst)),
-    "kindat": lambda block: np.full(len(block), float(block.kindat)),
-}
-RECORD_NAMES = frozenset((*_OF_TIME, *_OF_RECORD))
-"""What every record has, and every export shows."""
+_AT_START = {name: name for name in ("gdlat", "glon", "gdalt")}
+_AT_START |= {"gdlat_start": "gdlat", "glon_start": "glon", "alt_start": "gdalt"}
+_TURNS = dict.fromkeys((130, 132, 133, 156, 170, 245, 31902), 360.0) | dict.fromkeys((44, 54), 24.0)
 
 
 @dataclass(frozen=True)
@@ -65,9 +32,11 @@ class Found:
     values: Floats
     by_row: bool
     quantities: tuple[Quantity, ...] = ()
-    """What an export must hold to show them. Nothing, for a time or for a wind that was turned."""
-    is_angle: bool = False
-    """Values 360 apart are the same."""
+    """What an export must hold to show them. Nothing, for a time, a wind that was turned or a column of `plasma`."""
+    turn: float = 0.0
+    """Values this far apart are the same: 360 for a longitude, 24 for a local time. 0 if there is no such thing."""
+    is_modelled: bool = False
+    """It comes from a model or an index, and not from the record."""
 
 
 @cache
@@ -140,76 +109,86 @@ def _stored(block: RecordBlock, name: str, of_error: bool) -> Found | None:
                 if (part := quantity.errors if of_error else quantity.values) is not None:
                     values = np.where(np.isnan(values), _trusted(block, part, quantity.judged) * factor, values)
             code = (meaning(matched[0][0].parameter) or (0,))[0]
-            return Found(values, by_row, tuple(q for q, _ in matched), code in _ANGLES and not of_error)
+            return Found(values, by_row, tuple(q for q, _ in matched), 0.0 if of_error else _TURNS.get(code, 0.0))
     return None
 
 
-def _as_quantity(parameter: Parameter, estimate: Estimate) -> Quantity:
-    value, error = estimate.value, estimate.error
-    if parameter.code in LOGARITHMS:
-        value, error = np.where(value > 0, np.log10(value), np.nan), np.where(error > 0, np.log10(error), np.nan)
-    kept = Estimate.of(value, error, estimate.quality)
-    return Quantity(parameter, kept.value, kept.error, kept.quality)
+@cache
+def _declared(name: str, table: str) -> tuple[str, Parameter | None] | None:
+    """The declared name that a name or code stands for, and the parameter that shows it among those of `table`."""
+    if name in RECORD_NAMES or name in WINDS:
+        return name, None
+    if name in SURROUNDINGS:  # the model's value as in `plasma`, whatever the record holds
+        return SURROUNDINGS[name][0], None
+    stock = _stock(name, table)
+    code = ((stock and meaning(stock)) or (None,))[0]
+    for declared, modern in parameters().items():
+        if declared not in RECORD_NAMES and (modern.code == code or (not stock and is_called(modern, name))):
+            own = code_table(table).get(modern.code)
+            is_same = own and table != _MODERN and meaning(own) == (modern.code, 1.0) and "PACE" not in own.description
+            return declared, own if is_same else modern
+    return None
 
 
-def _derived_quantity(block: RecordBlock, parameter: Parameter) -> tuple[Quantity, bool] | None:
-    code = parameter.code
-    if code in _PLASMA:
-        samples = Samples.of(block, *PLASMA_INPUTS)
-        estimate = plasma_quantities(samples).get(_PLASMA[code])
-        return (_as_quantity(parameter, estimate), samples.by_row) if estimate else None
-    if code in _PLACES:
-        samples = Samples.of(block, *POSITION_INPUTS)
-        values = getattr(sample_positions(samples), _PLACES[code])
-    elif code in _POINTING:
-        samples = Samples.of(block, *POINTING_INPUTS)
-        values = pointing(samples)[_POINTING[code]]
-    else:
-        return None
-    return None if values is None else (Quantity(parameter, values), samples.by_row)
+def is_modelled(name: str) -> bool:
+    """Whether a model or an index gives it, to records that do not hold it."""
+    return (_declared(name, _MODERN) or ("",))[0] in MODELLED
 
 
-def _derived(block: RecordBlock, name: str, of_error: bool) -> Found | None:
-    if name in _WINDS:
-        samples = Samples.of(block, *NEUTRAL_INPUTS)
-        wind = neutral_quantities(samples).get(name)
-        return (
-            Found(_trusted(block, wind.error if of_error else wind.value, wind.quality), samples.by_row)
-            if wind
-            else None
-        )
+def _place_at_start(rows: Samples) -> dict[str, Any]:
+    """A satellite's record with no position for its samples may have one for its start, under local codes."""
+    block = rows.block
+    held = block.scalars if len(block) else (*block.scalars, *block.vectors)  # an example knows no dimensions
+    found = {_AT_START[q.parameter.mnemonic]: q.values for q in held if q.parameter.mnemonic in _AT_START}
+    return {"_time": block.start, **found} if len(found) == 3 and not rows.has("latitude") else {}
+
+
+class Derivation:
+    """Derives names for blocks, and accounts for them. Names of one block share their common inputs."""
+
+    def __init__(self, account: Account | None = None) -> None:
+        self.account = account or Account()
+        self._block: RecordBlock | None = None
+        self._resolvers: dict[tuple[bool, bool], Resolver] = {}
+
+    def derive(self, block: RecordBlock, name: str) -> tuple[Any, bool]:
+        """Its values or None, and whether they are by row: so if anything that it comes from has a value a row."""
+        if block is not self._block:
+            self._block, self._resolvers = block, {}
+        rows, needs = Samples(block, by_row=True), STEPS.needs(name)
+        at_start = _place_at_start(rows) if name in MODELLED and "glon" in needs else {}
+        is_timed = "_time" in needs and (block.row_times is not None or has_row_times(rows))
+        by_row = not at_start and (is_timed or rows.varies(*STEPS.reads(name)))
+        samples = rows if by_row else Samples(block, by_row=False)
+        given = {"_samples": samples, "_indices": self.account.index_at, **at_start}
+        resolver = self._resolvers.setdefault((by_row, bool(at_start)), Resolver(STEPS, given))
+        return self.account.derive(resolver, name, samples.spread(block.record_id)), by_row
+
+
+def _derived(block: RecordBlock, name: str, of_error: bool, derivation: Derivation) -> Found | None:
     held = [quantity.parameter for quantity in (*block.scalars, *block.vectors)]
     table = next((parameter.code_table for parameter in held if parameter.code_table in CODE_TABLES), _MODERN)
-    stock = _stock(name, table)
-    named = stock and meaning(stock)
-    parameter = code_table(table).get(named[0]) if named else None
-    derived = parameter and _derived_quantity(block, parameter)
-    if not derived:
+    declared, parameter = _declared(name, table) or ("", None)
+    if not declared or (of_error and declared not in WITH_ERRORS):
         return None
-    quantity, by_row = derived
-    values = quantity.errors if of_error else quantity.values
-    is_free = all(other.code != quantity.parameter.code for other in held)  # a site may use the code for its own ends
-    shown = (quantity,) if is_free else ()
-    return (
-        None
-        if values is None
-        else Found(_trusted(block, values, quantity.quality), by_row, shown, quantity.parameter.code in _ANGLES)
-    )
-
-
-def _of_record(block: RecordBlock, name: str) -> Found | None:
-    if name in _OF_RECORD:
-        return Found(_OF_RECORD[name](block), by_row=False)
-    if name not in _OF_TIME:
+    result, by_row = derivation.derive(block, declared)
+    if result is None:
         return None
-    by_row = block.row_times is not None or has_row_times(Samples(block, by_row=True))
-    return Found(_OF_TIME[name](sample_times(Samples(block, by_row))), by_row)
+    parts: Any = (result.value, result.error, result.quality) if declared in WITH_ERRORS else (result, None, None)
+    values = _trusted(block, parts[of_error], parts[2])
+    turn = _TURNS.get(parameters()[declared].code, 0.0) if declared in parameters() else 0.0
+    if parameter is None:
+        return Found(values, by_row, (), turn, declared in MODELLED)
+    is_free = all(other.code != parameter.code for other in held)  # a site may use the code for its own ends
+    shown = (Quantity(parameter, *parts),) if is_free else ()
+    return Found(values, by_row, shown, turn, declared in MODELLED)
 
 
-def look_up(block: RecordBlock, name: str) -> Found | None:
+def look_up(block: RecordBlock, name: str, derivation: Derivation | None = None) -> Found | None:
     """What is stored comes before what can be derived, and a parameter before an error of the same name."""
+    derivation = derivation or Derivation()
     with np.errstate(all="ignore"):
-        found = _stored(block, name, False) or _of_record(block, name) or _derived(block, name, False)
+        found = _stored(block, name, False) or _derived(block, name, False, derivation)
         base = error_base(name)
         if found or not base:
             return found
@@ -217,4 +196,4 @@ def look_up(block: RecordBlock, name: str) -> Found | None:
         is_own = any(is_called(q.parameter, base) for q in (*block.scalars, *block.vectors))
         if _stock(name, _MODERN) and not is_own:
             return None
-        return _stored(block, base, True) or _derived(block, base, True)
+        return _stored(block, base, True) or _derived(block, base, True, derivation)

@@ -41,9 +41,9 @@ class Steps:
         below = (need for source in (step.inputs if step else ()) for need in self.needs(source, given))
         return list(dict.fromkeys([name, *below]))
 
-    def behind(self, name: str) -> list[Step]:
-        """Its own step first."""
-        return list(dict.fromkeys(self[need] for need in self.needs(name) if need in self._by_output))
+    def reads(self, name: str) -> set[str]:
+        """What its step and all those behind it read."""
+        return {read for need in self.needs(name) if need in self._by_output for read in self[need].reads}
 
 
 class Resolver:

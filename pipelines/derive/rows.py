@@ -9,7 +9,7 @@ from ...models.columns import Columns, row_count, take
 from ...models.packing.values import Place
 from ...models.tables import quantities as tables
 from ...models.tables.indices import index_entries
-from ...parsers.core.records import OK, Mask, RecordBlock
+from ...parsers.core.records import OK, RecordBlock
 from .catalogue import at_points
 from .clean import screened
 from .flags import flagged_rows, graded
@@ -25,7 +25,7 @@ from .physics import (
 )
 from .platforms import is_satellite, satellite_names
 from .positions import sample_positions
-from .samples import Estimate, Samples, filled
+from .samples import Estimate, Samples
 from .times import sample_times
 
 TableRows = Iterator[tuple[str, Columns]]
@@ -72,20 +72,17 @@ def _place(samples: Samples) -> Columns:
     return {name: values for name, values in found.items() if values is not None}
 
 
-def _surroundings(samples: Samples, where: Columns, present: Mask) -> Columns:
-    """Sunlight and magnetic position of the samples that are present. The file's own value for a sample wins."""
-    place = (where[name][present] if name in where else None for name in ("latitude", "longitude", "altitude_km"))
-    points, columns = at_points(where["time"][present], *place), {}
-    for column, (name, decimals, lowest, highest) in tables.SURROUNDINGS.items():
-        # One value for a whole record is not that of its gates, nor of a satellite that moves on.
-        held = samples.values(name) if samples.varies(name) or not samples.by_row else None
-        held = None if held is None else np.where((held >= lowest) & (held <= highest), held, np.nan)[present]
-        values = filled(held, points[name]) if held is None or np.isnan(held).any() else held
-        if values is not None:
-            columns[column] = values.round(decimals) + 0.0  # no negative zero, which an integer cannot keep
-    if "mlt_hours" in columns:
-        columns["mlt_hours"][columns["mlt_hours"] == 24] = 0
-    return columns
+def surroundings(columns: Columns) -> Columns:
+    """Always the models', so that instruments compare: DMSP's own MLT runs backwards through noon at midnight."""
+    points = at_points(columns["time"], *map(columns.get, ("latitude", "longitude", "altitude_km")))
+    found = {
+        column: values.round(decimals) + 0.0  # no negative zero, which an integer cannot keep
+        for column, (name, decimals) in tables.SURROUNDINGS.items()
+        if (values := points[name]) is not None
+    }
+    if "mlt_hours" in found:
+        found["mlt_hours"][found["mlt_hours"] == 24] = 0
+    return found
 
 
 def _measured(derived: _Derived, estimates: dict[str, Estimate], count: int) -> Columns:
@@ -118,7 +115,7 @@ def _rows(derived: _Derived, samples: Samples) -> TableRows:
         if "ne" in clean and "altitude_km" in where and samples.by_row and "satellite" not in where:
             yield _CANDIDATES, profile_peaks(samples, clean["ne"], where)
     columns = columns if present.all() else take(columns, present)
-    yield derived.table, (columns | _surroundings(samples, where, present)) if names else columns
+    yield derived.table, (columns | surroundings(columns)) if names else columns
 
 
 def _sample_sets(derived: _Derived, rows: Samples) -> Iterator[Samples]:

@@ -34,7 +34,7 @@ def _credits(staged: Staged, part: StagedRecords) -> dict[Credit, list[str]]:
 
 
 def describe_origin(staged: Staged, part: StagedRecords) -> dict[str, str]:
-    """The version, and as JSON the source files, their credits and the conditions of the selection."""
+    """The version, and as JSON the source files, their credits, the conditions of the selection and its models."""
     sources = [{"name": s.name, "sha256": s.sha256, "format": s.format} for s in staged.sources(part)]
     credited = [{**vars(credit), "files": names} for credit, names in _credits(staged, part).items()]
     conditions = {name: value for name, value in asdict(staged.selected.selection).items() if value}
@@ -43,7 +43,7 @@ def describe_origin(staged: Staged, part: StagedRecords) -> dict[str, str]:
         "source_files": json.dumps(sources, ensure_ascii=False),
         "credits": json.dumps(credited, ensure_ascii=False),
         "selection": json.dumps(conditions, default=str),
-    }
+    } | ({"derived": json.dumps(derived)} if (derived := staged.selected.account.origins()) else {})
 
 
 def _line(text: str | None, raw: bytes | None) -> bytes:

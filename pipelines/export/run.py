@@ -51,6 +51,7 @@ def export(
             with reading(database) as connection:  # which may still refuse what was read, when it ends
                 selected = Selected(connection, selection, settings)
                 write(ExportJob(selected, path, report.format, headers, outputs, report))
+                report.notes += selected.account.notes()
                 if not writer.sixteen_bit:
                     report.notes += left_out(selected)
                 report.notes += version_notes(selected)

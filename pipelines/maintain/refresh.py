@@ -29,7 +29,7 @@ from ..versions.upkeep import rebuild_versions, settle
 Progress = Callable[[int, int], None]
 # Another machine's trigonometry may round a computed position the other way.
 _LAST_DIGITS = {"latitude": 1.5e-5, "longitude": 1.5e-5, "altitude_km": 1.5e-3, "hmf2_km": 1.5e-3}
-_LAST_DIGITS |= {name: 1.5 * 10.0**-decimals for name, (_, decimals, *_) in SURROUNDINGS.items()}
+_LAST_DIGITS |= {name: 1.5 * 10.0**-decimals for name, (_, decimals) in SURROUNDINGS.items()}
 
 
 @dataclass

@@ -191,7 +191,7 @@ def plot_profiles(
             parts[block.kinst].append({name: array[inside] for name, array in cells.items()})
     found = {kinst: _with_values(concatenate(parts.pop(kinst))) for kinst in sorted(parts)}
     found = {kinst: cells for kinst, cells in found.items() if len(cells["start"])}
-    notes = hidden_notes(n_hidden, "blank", selection)
+    notes = hidden_notes(n_hidden, "blank", selection) + selected.account.notes()
     if not found:
         reason = "; ".join(["the selection has no plasma values by altitude from the ground", *notes])
         raise EmptySelection(f"{reason}. {describe_holdings(connection)}")

@@ -49,7 +49,7 @@ def _read(samples: Samples, name: str, found: Found) -> tuple[str, str, Estimate
         wind = neutral_quantities(samples).get(name)
         return "", "m/s" if name.startswith("wind") else "", wind or Estimate(found.values, missing, sound)
     parameter, base = found.quantities[0].parameter, error_base(name)
-    of_base = look_up(samples.block, base) if base else None
+    of_base = look_up(samples.block.emptied(), base) if base else None
     is_error = of_base is not None and [q.parameter for q in of_base.quantities[:1]] == [parameter]
     estimates = []
     for quantity in found.quantities:
@@ -86,9 +86,9 @@ def _gather(
     """The panels, and how many values were left out for their quality. A name with two units gets two panels."""
     panels: list[_Panel] = []
     n_hidden = 0
-    for block in blocks_with(selected, lambda block: any(look_up(block, name) for name in names)):
+    for block in blocks_with(selected, lambda block: any(look_up(block.emptied(), name) for name in names)):
         for name in names:
-            if not (found := look_up(block, name)):
+            if not (found := look_up(block, name, selected.derivation)):
                 continue
             samples = Samples(block, found.by_row)
             with np.errstate(all="ignore"):
@@ -163,7 +163,7 @@ def plot_series(
     held = {column.parameter for layout in selected.layouts.values() for column in layout.columns}
     check_names((), [f"{name}=:" for name in names], held)  # as a filter's subject, a name must have one meaning
     panels, n_hidden = _gather(selected, selection, names, all_qualities)
-    notes = hidden_notes(n_hidden, "out", selection)
+    notes = hidden_notes(n_hidden, "out", selection) + selected.account.notes()
     if empty := [name for name in names if all(panel.name != name for panel in panels)]:
         notes.insert(0, f"the selection has no numbers for {', '.join(empty)}")
     if not panels:

@@ -13,9 +13,11 @@ import numpy as np
 from ...config.codes import CODE_TABLES, Parameter
 from ...config.errors import UsageError
 from ...config.units import is_unitless, same_unit
+from ...models.tables.quantities import SURROUNDINGS
 from ...parsers.core.records import Floats, Mask, Quantity, RecordBlock
+from ..derive.catalogue import RECORD_NAMES
 from ..derive.companions import companions
-from ..derive.names import RECORD_NAMES, Found, error_base, is_called, look_up, meaning, shadowing
+from ..derive.names import Derivation, Found, error_base, is_called, is_modelled, look_up, meaning, shadowing
 from ..derive.samples import Samples
 from ..derive.times import sample_times
 
@@ -107,17 +109,20 @@ def _meant(name: str, found: Found) -> Parameter | None:
     return shadowing(name, held.code_table) or shadowing(error_base(name) or "", held.code_table) or held
 
 
-def _tested(block: RecordBlock, name: str) -> Found | None:
+def _tested(block: RecordBlock, name: str, derivation: Derivation | None = None) -> Found | None:
     """A filter's name has one meaning for all records of a code table: where `pop` is O+, it is never a density."""
-    found = look_up(block, name)
+    found = look_up(block, name, derivation)
     is_other = found and found.quantities and _meant(name, found) != found.quantities[0].parameter
     return None if is_other else found
 
 
-def _subject(block: RecordBlock, wanted: Filter) -> tuple[tuple[str, ...], Found] | None:
+def _subject(
+    block: RecordBlock, wanted: Filter, derivation: Derivation | None = None
+) -> tuple[tuple[str, ...], Found] | None:
     """The names that a filter reads in a block, and the values that it tests."""
     for reading in wanted.readings():
-        first, second = _tested(block, reading[0]), _tested(block, reading[-1]) if len(reading) > 1 else None
+        first = _tested(block, reading[0], derivation)
+        second = _tested(block, reading[-1], derivation) if len(reading) > 1 else None
         if first and len(reading) == 1:
             return reading, first
         if first and second:
@@ -129,11 +134,11 @@ def _subject(block: RecordBlock, wanted: Filter) -> tuple[tuple[str, ...], Found
     return None
 
 
-def _within(values: Floats, low: float, high: float, is_angle: bool) -> Mask:
-    if is_angle and math.isfinite(low) and math.isfinite(high):
-        width = high - low if high >= low else (high - low) % 360
+def _within(values: Floats, low: float, high: float, turn: float) -> Mask:
+    if turn and math.isfinite(low) and math.isfinite(high):
+        width = high - low if high >= low else (high - low) % turn
         with np.errstate(invalid="ignore"):
-            return (values - low + 360 * _SLACK) % 360 <= width + 720 * _SLACK
+            return (values - low + turn * _SLACK) % turn <= width + 2 * turn * _SLACK
     low, high = (
         end + sign * abs(end) * _SLACK if 0 < abs(end) < 1e300 else end for end, sign in ((low, -1), (high, 1))
     )
@@ -151,16 +156,18 @@ def _among_words(found: Found, wanted: Filter) -> Mask:
     return passed
 
 
-def _tests(block: RecordBlock, filters: Sequence[str], period: Period) -> Iterator[tuple[Mask, bool]]:
+def _tests(
+    block: RecordBlock, filters: Sequence[str], period: Period, derivation: Derivation
+) -> Iterator[tuple[Mask, bool]]:
     """What passes each condition, and whether that is by row."""
     for wanted in map(parse_filter, filters):
-        if (subject := _subject(block, wanted)) is None:
+        if (subject := _subject(block, wanted, derivation)) is None:
             yield np.zeros(len(block), bool), False
             return
         found = subject[1]
         passed = _among_words(found, wanted)
         for ends in wanted.ranges:
-            passed |= _within(found.values, *ends, found.is_angle)
+            passed |= _within(found.values, *ends, found.turn)
         yield passed, found.by_row
     if any(period):
         times = sample_times(Samples(block, by_row := block.row_times is not None))
@@ -170,9 +177,9 @@ def _tests(block: RecordBlock, filters: Sequence[str], period: Period) -> Iterat
         )
 
 
-def _filtered(block: RecordBlock, filters: Sequence[str], period: Period) -> RecordBlock | None:
+def _filtered(block: RecordBlock, filters: Sequence[str], period: Period, derivation: Derivation) -> RecordBlock | None:
     records, rows = np.ones(len(block), bool), None
-    for passed, by_row in _tests(block, filters, period):
+    for passed, by_row in _tests(block, filters, period, derivation):
         if by_row:
             rows = passed if rows is None else rows & passed
         else:
@@ -188,7 +195,17 @@ def _tidy(name: str) -> str:
     return name.strip().lower()
 
 
-def chosen(block: RecordBlock, parameters: Sequence[str]) -> RecordBlock | None:
+def _has_any(block: RecordBlock, parameters: Sequence[str]) -> bool:
+    """Any record has a Kp, so `te,kp` means the records that have Te. Only models' names alone mean them all."""
+    measured = [name for name in map(_tidy, parameters) if name not in RECORD_NAMES and not is_modelled(name)]
+    if len(measured) in (0, len(parameters)):
+        return True
+    example = block.emptied()
+    found = (look_up(example, _tidy(name)) for name in parameters)
+    return any(entry and entry.quantities and not entry.is_modelled for entry in found)
+
+
+def chosen(block: RecordBlock, parameters: Sequence[str], derivation: Derivation | None = None) -> RecordBlock | None:
     """The block with only these parameters, in its own order and then the derived ones; None if it has none of them.
 
     Those that they cannot be read without, such as the rotation angle of a wind, come too.
@@ -197,8 +214,10 @@ def chosen(block: RecordBlock, parameters: Sequence[str]) -> RecordBlock | None:
     if not parameters:
         return block
     kept: dict[int, tuple[Quantity, bool]] = {}
+    if not _has_any(block, parameters):
+        return None
     for name in parameters:
-        if found := look_up(block, _tidy(name)):
+        if found := look_up(block, _tidy(name), derivation):
             kept |= {quantity.parameter.code: (quantity, found.by_row) for quantity in found.quantities}
     if not kept:
         return None
@@ -213,11 +232,16 @@ def chosen(block: RecordBlock, parameters: Sequence[str]) -> RecordBlock | None:
 
 
 def narrow(
-    block: RecordBlock, parameters: Sequence[str], filters: Sequence[str], period: Period = (None, None)
+    block: RecordBlock,
+    parameters: Sequence[str],
+    filters: Sequence[str],
+    period: Period = (None, None),
+    derivation: Derivation | None = None,
 ) -> RecordBlock | None:
     """What is left of a block, or None if nothing is. A filter may test a parameter that is not kept."""
-    left = _filtered(block, filters, period) if filters or any(period) else block
-    return None if left is None else chosen(left, parameters)
+    derivation = derivation or Derivation()
+    left = _filtered(block, filters, period, derivation) if filters or any(period) else block
+    return None if left is None else chosen(left, parameters, derivation)
 
 
 def _examples(held: Collection[Parameter]) -> list[RecordBlock]:
@@ -235,7 +259,7 @@ def _unknown(name: str, held: Collection[Parameter]) -> UsageError:
     hint = f" Did you mean {' or '.join(close)}?" if close else ""
     return UsageError(
         f"the selected records have no parameter '{name}', and it cannot be derived from theirs.{hint} "
-        f"They have: {listed or 'none'}"
+        f"They have: {listed or 'none'}. `ionodb list parameters --derived` shows what can be derived"
     )
 
 
@@ -284,7 +308,8 @@ def check_names(
         if any(entry.quantities for entry in found):
             shown = True
         elif name not in RECORD_NAMES:
-            raise UsageError(f"'{name}' has no code, so it serves in a filter only. Export vn1, vn2 and roangg")
+            other = SURROUNDINGS[name][0] if name in SURROUNDINGS else "vn1, vn2 and roangg"
+            raise UsageError(f"'{name}' has no code, so it serves in a filter only. Export {other}")
     if parameters and not shown:
         raise UsageError(f"every export has {', '.join(parameters)}: name a measured parameter too")
     for wanted in map(parse_filter, filters):
@@ -295,5 +320,5 @@ def check_names(
             raise _untested(wanted, examples, held)
         for name in subjects[0][0]:
             _check_one_meaning(name, examples)
-        if not subjects[0][1].is_angle and any(low > high for low, high in wanted.ranges):
+        if not subjects[0][1].turn and any(low > high for low, high in wanted.ranges):
             raise UsageError(f"in the filter '{wanted.text}', the low end is above the high end. {_FORM}")

@@ -28,14 +28,19 @@ from ...models.tables.core import (
     segments,
 )
 from ...parsers.core.records import Integers, RecordBlock, Site
+from ..derive.account import Account
+from ..derive.catalogue import parameters
 from ..derive.clean import blanked, screened
 from ..derive.flags import graded
+from ..derive.indices import Indices
+from ..derive.names import Derivation, meaning
 from ..derive.times import with_row_times
 from ..formats.contract import Format
 from ..formats.registry import readers
 from ..sources.discover import canonical
 from ..sources.paths import stored_path
 from ..store.holdings import describe_holdings
+from ..store.indices import load_indices
 from ..store.layouts import Layout, read_layouts
 from ..store.sites import read_sites
 from .fetch import fetch_blocks
@@ -178,6 +183,17 @@ class Selected:
         held = {column.parameter for layout in self.layouts.values() for column in layout.columns}
         textual = {c.parameter for layout in self.layouts.values() for c in layout.columns if c.has_text}
         check_names(selection.parameters, selection.filters, held, textual)
+        codes = {modern[0] for parameter in held if (modern := meaning(parameter))}
+        self.account = Account(self._indices, {name for name, p in parameters().items() if p.code in codes})
+        """What has been derived for the batches that were read."""
+        self.derivation = Derivation(self.account)
+
+    def _indices(self) -> Indices:
+        start, end = min(group.start_time for group in self.groups), max(group.end_time for group in self.groups)
+        margin = timedelta(days=1)  # for rows whose own times lie outside their records
+        return load_indices(
+            self.connection, max(start, datetime.min + margin) - margin, min(end, datetime.max - margin) + margin
+        )
 
     def nothing_found(self) -> EmptySelection:
         selection, hint = self.selection, ""
@@ -193,6 +209,7 @@ class Selected:
             hint += (
                 " Records of which another file has the preferred version are left out: see `ionodb list duplicates`."
             )
+        hint += "".join(f" Note that {note}." for note in self.account.notes()) if self.files else ""
         return EmptySelection(f"the selection matches no records.{hint} {describe_holdings(self.connection)}")
 
     @property
@@ -315,7 +332,7 @@ class Selected:
         if selection.filters or selection.parameters or selection.by_sample:
             left = with_row_times(left)
         period = (selection.start, selection.end) if selection.by_sample else (None, None)
-        kept = narrow(left, selection.parameters, selection.filters, period)
+        kept = narrow(left, selection.parameters, selection.filters, period, self.derivation)
         return blanked(kept) if kept and blank and selection.clean else kept
 
     def batches(self, sources: Sequence[SourceFile] | None = None, *, blank: bool = True) -> Iterator[Batch]:

@@ -54,6 +54,14 @@ def _(found, day, plasma, day_folder):
     same(found.ti, gates.groupby(["kinst", gates.time.dt.hour]).ti.median())
 
 
+@checks("Median Te at 300 km on the night side, by Kp")
+def _(found, day, plasma, day_folder):
+    gates = band(plasma, 275, 325).query("satellite.isna() and te.notna()")
+    gates = gates.join(day.derive(gates.time, gates.latitude, gates.longitude, None, "szen,kp")).query("szen > 90.005")
+    assert found.samples.sum() == len(gates)
+    same(found.te, gates.groupby("kp").te.median())
+
+
 @checks("One density profile from radars and satellites")
 def _(found, day, plasma, day_folder):
     near = during(plasma, "11:45", "12:15").query("67 <= latitude <= 72 and 12 <= longitude <= 26")

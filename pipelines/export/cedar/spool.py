@@ -19,6 +19,8 @@ from ....parsers.cedar.records import LARGEST_WORD, LPROL, PROLOGUE_WORDS
 from ....parsers.cedar.words import decode
 from ....parsers.cedar.writers import WRITERS
 from ....parsers.core.records import Integers, WordBlock
+from ...derive.catalogue import MODELLED
+from ...derive.catalogue import parameters as derived_parameters
 from ...formats.cedar.reader import FORMAT as CEDAR
 from ...formats.registry import readers
 from ...selection.selected import Batch, SourceFile
@@ -83,7 +85,7 @@ class Spool:
     def fill(self) -> None:
         self._size_local_codes()
         for batch in self._job.selected.batches():
-            if blocks := [self._with_short_codes(block) for block in self._word_blocks(batch) if len(block.record_id)]:
+            if blocks := [self._described(block) for block in self._word_blocks(batch) if len(block.record_id)]:
                 pickle.dump(self._piece(batch, blocks), self._stream, pickle.HIGHEST_PROTOCOL)
                 self._n_pieces += 1
 
@@ -120,6 +122,15 @@ class Spool:
                     yield made
         else:
             yield from (general_words(block, self.local, self.tally) for block in batch.blocks)
+
+    def _described(self, block: WordBlock) -> WordBlock:
+        codes = {parameter.code for parameter in block.parameters}
+        said = [
+            f"{name.upper()} is derived where the source does not hold it: {origin}."
+            for name, origin in self._job.selected.account.origins().items()
+            if name in MODELLED and derived_parameters()[name].code in codes
+        ]
+        return self._with_short_codes(replace(block, comments=[*block.comments, *said]))
 
     def _with_short_codes(self, block: WordBlock) -> WordBlock:
         for name, code in (("KINST", block.kinst), ("KINDAT", block.kindat)):

@@ -8,7 +8,7 @@ import pyarrow.csv
 from ....config import VERSION
 from ..job import ExportJob
 from ..spreadsheet import as_inert_text
-from .flat import UNIT_SUFFIX, VERSION_COLUMN, flat_table
+from .flat import MODEL_SUFFIX, UNIT_SUFFIX, VERSION_COLUMN, flat_table
 
 
 def _inert(column: Any) -> Any:
@@ -22,6 +22,7 @@ def write(job: ExportJob) -> None:
     with flat_table(job.selected, job.out.parent) as flat:
         # On every row, so that they outlast sorting, filtering and joining files.
         constants = {name + UNIT_SUFFIX: unit for name, unit in flat.parameter_units.items() if unit}
+        constants |= {name + MODEL_SUFFIX: model for name, model in flat.models.items()}
         constants[VERSION_COLUMN] = VERSION
         schema = pa.schema([*flat.schema, *(pa.field(name, pa.string()) for name in constants)])
         with job.outputs.create(job.out).open("wb") as stream, pyarrow.csv.CSVWriter(stream, schema) as writer:

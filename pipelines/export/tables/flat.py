@@ -12,6 +12,7 @@ import pyarrow as pa
 from ....models.base import QUALITIES, RECORDS_PER_FILE
 from ....parsers.core.records import Quantity
 from ....parsers.madrigal.layout import MISSING_INTEGER
+from ...derive.catalogue import MODELLED
 from ...selection.selected import Selected
 from ..columns import Column, is_absent, name_columns
 from ..provenance import describe_origin
@@ -20,7 +21,7 @@ from ..staging import SAMPLE_TIME, FlatRows, Staged, StagedRecords, stage
 if TYPE_CHECKING:
     import pandas as pd
 
-QUALITY_SUFFIX, UNIT_SUFFIX = "_quality", "_unit"
+QUALITY_SUFFIX, UNIT_SUFFIX, MODEL_SUFFIX = "_quality", "_unit", "_model"
 VERSION_COLUMN = "ionodb_version"
 _TYPES = {"float": pa.float64(), "integer": pa.int64(), "text": pa.string()}
 _TIME = pa.timestamp("us", tz="UTC")
@@ -74,10 +75,14 @@ class FlatTable:
         self.units: dict[str, str] = {f.name: f.metadata[b"unit"].decode() for f in fields if b"unit" in f.metadata}
         """Of each column of values or errors. Empty for a pure number."""
         self.parameter_units = {names[parameter]: parameter.unit for parameter in part.columns}
+        derived = staged.selected.account.origins()
+        self.models = {name: derived[name] for name in names.values() if name in MODELLED and name in derived}
+        """Of each column that a model or an index gave."""
         origin = describe_origin(staged, part)
         self.attributes: dict[str, Any] = {
             **origin,
             **{name: json.loads(origin[name]) for name in ("source_files", "credits", "selection")},
+            "derived": derived,
             "units": self.units,
             "descriptions": {field.name: field.metadata[b"description"].decode() for field in fields},
         }

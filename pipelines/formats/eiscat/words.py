@@ -10,7 +10,7 @@ from ....config.codes import code_table
 from ....config.settings import Settings
 from ....config.translation import translate
 from ....models.reading import read_numbers, record_ranges
-from ....parsers.cedar.mapping import Tally, WordColumns, mapped_block, stock_increment
+from ....parsers.cedar.mapping import Tally, WordColumns, mapped_block, stock_increment, targets
 from ....parsers.cedar.records import LARGEST_WORD, Words
 from ....parsers.cedar.scales import increment_ratio
 from ....parsers.cedar.words import ASSUMED_WORD, MISSING, round_half_away
@@ -64,7 +64,7 @@ def _add_counts(words: WordColumns, code: int, counts: Floats) -> Words:
 
 def _add_other(words: WordColumns, quantity: Quantity) -> None:
     """With its increment, if there is one: a density in counts of 1e9 would lose the D region."""
-    same = translate(quantity.parameter, CODE_TABLE)
+    same = translate(quantity.parameter, CODE_TABLE) or targets([quantity.parameter])[0]
     if not same or not same.parameter.scale:
         words.unfit += int(np.count_nonzero(~np.isnan(quantity.values)))
         return

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ....config.codes import LOCAL_TABLE, Parameter
 from ....config.settings import Settings
 from ....models.tables.isis import HEADER_FIELDS
-from ....parsers.cedar.mapping import WordColumns, mapped_block
+from ....parsers.cedar.mapping import WordColumns, mapped_block, targets
 from ....parsers.core.records import Floats, RecordBlock, WordBlock
 from .arrays import IonogramArrays, read_ionogram
 
@@ -41,6 +41,7 @@ AMPLITUDE = _local(30124, "isis_amplitude", "Echo amplitude, 0-255 for 0-4.5 V",
 _WITHOUT_INCREMENT = {LINE_NO.code, AMPLITUDE.code} | {
     field.parameter.code for field in HEADER_FIELDS if field.kind is not sa.Double
 }
+_OWN_CODES = range(30000, 30500)
 _LOCAL_CODES = (
     "ISIS and Alouette have no CEDAR codes. KINST 30001, the KINDATs 9001-9024 and the parameter codes 30000-30499 "
     "are ionodb's own. The last digit of the KINDAT is the satellite: 1 Alouette-1, 2 Alouette-2, 3 ISIS-1, 4 ISIS-2."
@@ -70,6 +71,9 @@ def _increment(base: Parameter) -> Parameter:
 def _words(values: _Values) -> WordColumns:
     words = WordColumns()
     for parameter, numbers in values.items():
+        if parameter.code not in _OWN_CODES and (target := targets([parameter])[0]):  # one that a selection derived
+            words.add(target.parameter, numbers * target.factor)
+            continue
         increment = None if parameter.code in _WITHOUT_INCREMENT else _increment(parameter)
         words.add(parameter, numbers.astype(np.float64), increment)
     return words
