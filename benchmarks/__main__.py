@@ -13,16 +13,8 @@ from ionodb.pipelines.ingest.run import default_workers
 from .harness import Result
 
 NAMES = (
-    "cedar_decode",
-    "loading",
-    "short_records",
-    "eiscat",
-    "ssies",
-    "tapes",
-    "plasma",
-    "derived",
-    "startup",
-    "scaling",
+    *("cedar_decode", "loading", "short_records", "eiscat", "ssies", "tapes", "madrigal"),
+    *("plasma", "indices", "derived", "startup", "scaling", "cluster"),
 )
 
 

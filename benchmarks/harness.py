@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,9 +46,10 @@ os._exit(status != 0)
 """
 
 
-def timed_process(command: Sequence[object]) -> Run:
+def timed_process(command: Sequence[object], environment: Mapping[str, str] | None = None) -> Run:
     """Run a command to its end. It must succeed."""
-    done = subprocess.run([sys.executable, "-c", _MEASURE, *map(str, command)], capture_output=True, check=False)
+    measured = [sys.executable, "-c", _MEASURE, *map(str, command)]
+    done = subprocess.run(measured, env=environment, capture_output=True, check=False)
     if done.returncode:
         raise RuntimeError(f"{command} failed: {done.stderr.decode(errors='replace')[-2000:]}")
     seconds, peak = map(float, done.stdout.split())
@@ -57,6 +58,14 @@ def timed_process(command: Sequence[object]) -> Run:
 
 def ionodb(*arguments: object) -> Run:
     return timed_process([sys.executable, "-m", "ionodb", *arguments])
+
+
+def released(folder: Path) -> Callable[..., Run]:
+    """As `ionodb`, for the release that stored a row for each value."""
+    from tests.support.releases import Release
+
+    environment = Release.checked_out("0003", folder).environment
+    return lambda *arguments: timed_process([sys.executable, "-P", "-m", "ionodb", *arguments], environment)
 
 
 def baseline(module: str, *arguments: object) -> Run:
@@ -100,3 +109,28 @@ def postgresql() -> Iterator[Callable[[str], str]]:
         yield create
     finally:
         server.cleanup()
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    create: Callable[[str], str]
+    """Gives the address of a new database of a name."""
+
+    @staticmethod
+    def stored_bytes(target: str) -> int:
+        if "://" not in target:
+            return Path(target).stat().st_size
+        import psycopg
+
+        with psycopg.connect(target) as connection:
+            return int(connection.execute("SELECT pg_database_size(current_database())").fetchall()[0][0])
+
+
+def engines(folder: Path) -> Iterator[Engine]:
+    """Each in turn. Its databases are deleted before the next begins."""
+    for name in ("SQLite", "DuckDB"):
+        with tempfile.TemporaryDirectory(dir=folder) as own:
+            yield Engine(name, f"{own}/{{}}.{name.lower()}".format)
+    with postgresql() as create:
+        yield Engine("PostgreSQL", create)

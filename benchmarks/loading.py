@@ -1,90 +1,76 @@
-"""Ten million CEDAR values into each engine, and out again."""
+"""A radar file of ten million values and the real mix of files, into each engine and out again, against the release."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from ionodb.models.engines import Database
-from ionodb.models.reading import read_numbers
-from ionodb.models.tables.core import record_values
+import ionodb as api
 
 from . import millstone
-from .harness import Result, Run, baseline, ionodb, postgresql
+from .harness import Engine, Result, Run, engines, ionodb, real_data, released
 
-_TRIES = 2  # the faster counts, for us and for the bare insert alike
+_TRIES = 2  # the faster counts, for today's code and the release alike
+_FASTER = {"SQLite": 1.6, "PostgreSQL": 2.0, "DuckDB": 1.0}
+_RADAR_BYTES = {"SQLite": 26, "PostgreSQL": 40, "DuckDB": 11}
+_MIX_BYTES = {"SQLite": 38, "PostgreSQL": 65, "DuckDB": 14}
+_ONE_CODE = "SELECT count(*), avg(value) FROM measurements WHERE code = 550 AND quality = 'ok'"
 
-
-def _save_rows(source: Path, folder: Path) -> Path:
-    """The rows that ingestion stores in an engine, in the order that suits it, for the bare insert."""
-    folder.mkdir()
-    ionodb("ingest", source, "--db", folder / f"rows.{folder.name}")
-    names = record_values.c.keys()
-    with Database(folder / f"rows.{folder.name}").connect() as connection:
-        arrays = read_numbers(connection, names, "record_values")
-    for name, array, kind in zip(names, arrays, ("i8", "i4", "i4", "f8", "f8", "i1"), strict=True):
-        np.save(folder / f"{name}.npy", array.astype(kind))
-    return folder
+Programs = Sequence[Callable[..., Run]]
+"""Today's command, and the release's."""
 
 
-def _fastest(work: Callable[[int], Run]) -> Run:
-    return min(map(work, range(_TRIES)), key=lambda run: run.seconds)
+def _fastest(programs: Programs, arguments: Callable[[int], Sequence[object]], tries: int = _TRIES) -> list[Run]:
+    """They take turns, so that a change in the machine's speed meets both."""
+    runs = [[program(*arguments(side)) for side, program in enumerate(programs)] for _ in range(tries)]
+    return [min(own, key=lambda run: run.seconds) for own in zip(*runs, strict=True)]
 
 
-def _stored_bytes(target: str) -> int:
-    database = Database(target)
-    if database.path:
-        return database.path.stat().st_size
-    with database.connect() as connection:
-        return int(connection.exec_driver_sql("SELECT pg_database_size(current_database())").scalar_one())
+def _against(work: str, runs: Sequence[Run], at_least: float | None) -> Result:
+    now, then = runs
+    detail = f"{now.seconds:.2f} s against {then.seconds:.2f} s; {now.peak_mb:.0f} MB"
+    return Result(work, then.seconds / now.seconds, "times as fast", at_least, detail=detail)
 
 
-def _engine(name: str, create: Callable[[str], str], source: Path, rows: Path, n_values: int) -> Iterator[Result]:
-    targets: list[str] = []
+class _Loaded:
+    """Some files, in a database of today's code and in one of the release."""
 
-    def load(number: int) -> Run:
-        targets.append(create(f"ours{number}"))
-        return ionodb("ingest", source, "--db", targets[-1])
+    def __init__(self, engine: Engine, programs: Programs, name: str, sources: Sequence[Path], tries: int) -> None:
+        self.targets, numbers = ["", ""], iter(range(2 * tries))
 
-    ours, is_duckdb = _fastest(load), name == "DuckDB"
-    took = f"{ours.seconds:.2f} s"
-    detail = f"{n_values:,} values in {took}"
-    rate, size = n_values / ours.seconds / 1e6, _stored_bytes(targets[-1]) / n_values
-    yield Result(f"{name}: ingest", rate, "million values/s", at_least=8 if is_duckdb else None, detail=detail)
-    yield Result(f"{name}: size, all tables and indexes", size, "bytes a value", at_most=6 if is_duckdb else None)
-    yield Result(f"{name}: memory of ingest", ours.peak_mb, "MB", at_most=600)
+        def arguments(side: int) -> Sequence[object]:
+            self.targets[side] = engine.create(f"{name}{next(numbers)}")
+            return ("ingest", *sources, "--db", self.targets[side])
 
-    def load_bare(number: int) -> Run:
-        bare_targets.append(create(f"bare{number}"))
-        return baseline("bare_insert", rows, bare_targets[-1])
+        self.runs = _fastest(programs, arguments, tries)
 
-    bare_targets: list[str] = []
-    bare = _fastest(load_bare).seconds
-    detail = f"{_stored_bytes(bare_targets[-1]) / n_values:.1f} bytes a value"
-    yield Result(
-        f"{name}: bare bulk insert of the values alone", n_values / bare / 1e6, "million values/s", detail=detail
-    )
-    work, detail = f"{name}: ingest against a bare bulk insert", f"{took} against {bare:.2f} s"
-    yield Result(work, ours.seconds / bare, "times its time", at_most=None if is_duckdb else 1.5, detail=detail)
-    if not is_duckdb:
-        slow = baseline("row_by_row", source, create("rowwise")).seconds
-        work = f"{name}: ingest against row-by-row parsing and `to_sql`"
-        yield Result(work, slow / ours.seconds, "times faster", at_least=5, detail=f"{took} against {slow:.1f} s")
+    def size(self, work: str, at_most: float) -> Result:
+        count = int(api.open(self.targets[0]).query("SELECT sum(n_values) AS n FROM files").n[0])
+        now, then = (Engine.stored_bytes(target) / count for target in self.targets)
+        return Result(work, now, "bytes a value", at_most=at_most, detail=f"against {then:.1f}; {count:,} values")
 
-    out = source.with_name("out.unb")
-    exported = _fastest(lambda _: ionodb("export", out, "--overwrite", "--db", targets[-1]))
-    if out.read_bytes() != source.read_bytes():
+
+def _radar(engine: Engine, programs: Programs, source: Path) -> Iterator[Result]:
+    name, loaded = engine.name, _Loaded(engine, programs, "radar", [source], _TRIES)
+    yield _against(f"{name}: ingest of the radar file", loaded.runs, _FASTER[name])
+    yield Result(f"{name}: its memory", loaded.runs[0].peak_mb, "MB", at_most=600)
+    yield loaded.size(f"{name}: size of the radar file", _RADAR_BYTES[name])
+    outs = [source.with_name(f"out{side}.unb") for side in range(2)]
+    runs = _fastest(programs, lambda side: ("export", outs[side], "--overwrite", "--db", loaded.targets[side]), 1)
+    if outs[0].read_bytes() != source.read_bytes():
         raise RuntimeError("the export differs from its source")
-    work, detail = f"{name}: export to CEDAR against its ingest", f"{exported.seconds:.2f} s; {exported.peak_mb:.0f} MB"
-    yield Result(work, exported.seconds / ours.seconds, "times its time", at_most=1, detail=detail)
+    yield _against(f"{name}: export to CEDAR", runs, 1.5 if name == "SQLite" else None)
+    runs = _fastest(programs, lambda side: ("query", _ONE_CODE, "--db", loaded.targets[side]), 3)
+    yield _against(f"{name}: one code through `measurements`", runs, 1)
+
+
+def _mix(engine: Engine, programs: Programs) -> Iterator[Result]:
+    loaded = _Loaded(engine, programs, "mix", [real_data() / "cedar", real_data() / "madrigal"], 1)
+    yield _against(f"{engine.name}: ingest of the real mix", loaded.runs, None)
+    yield loaded.size(f"{engine.name}: size of the real mix", _MIX_BYTES[engine.name])
 
 
 def run(folder: Path) -> Iterator[Result]:
-    count, n_values = millstone.repeats_for(10_000_000)
-    source = millstone.one_file(folder / "in.unb", count)
-    rows = _save_rows(source, folder / "duckdb")
-    yield from _engine("DuckDB", lambda name: str(folder / f"{name}.duckdb"), source, rows, n_values)
-    rows = _save_rows(source, folder / "sqlite")
-    yield from _engine("SQLite", lambda name: str(folder / f"{name}.sqlite"), source, rows, n_values)
-    with postgresql() as create:
-        yield from _engine("PostgreSQL", create, source, rows, n_values)
+    source = millstone.one_file(folder / "in.unb", millstone.repeats_for(10_000_000)[0])
+    programs = (ionodb, released(folder / "release"))
+    for engine in engines(folder):
+        yield from _radar(engine, programs, source)
+        yield from _mix(engine, programs)

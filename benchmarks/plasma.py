@@ -6,7 +6,7 @@ The rows are derived from made-up records, and written by the loader's own bulk 
 import time
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
-from itertools import chain, groupby
+from itertools import groupby
 from pathlib import Path
 from statistics import median
 
@@ -14,16 +14,17 @@ import numpy as np
 import sqlalchemy as sa
 
 import ionodb
-from benchmarks.harness import Result, postgresql
+from benchmarks.harness import Result, engines
 from ionodb.config.codes import code_table
 from ionodb.models.base import RECORDS_PER_FILE, UtcTime
-from ionodb.models.bulk import insert_columns
 from ionodb.models.columns import as_columns
 from ionodb.models.engines import Database, transaction
 from ionodb.models.tables.quantities import plasma
+from ionodb.models.transfer import insert_stored
 from ionodb.parsers.core.records import Quantity, RecordBlock
 from ionodb.pipelines.derive.rows import derived_rows
 from ionodb.pipelines.store.database import reading, writing
+from ionodb.pipelines.store.layouts import Layout
 
 RADARS = (10, 20, 31, 61, 72, 80, 95)
 DAYS, RECORDS_A_DAY, GATES = 25, 1440, 40
@@ -54,9 +55,10 @@ def _fill(target: str) -> int:
     with writing(Database(target)) as connection:
         for _, blocks in groupby(_days(), lambda block: block.kinst):
             with transaction(connection):
-                for _, columns in chain.from_iterable(map(derived_rows, blocks)):
+                for block in blocks:
+                    columns = dict(derived_rows(block, Layout.of(block).places))[plasma.name]
                     file_ids = columns["record_id"] // RECORDS_PER_FILE
-                    insert_columns(connection, plasma, as_columns(plasma, {**columns, "file_id": file_ids}))
+                    insert_stored(connection, plasma, as_columns(plasma, {**columns, "file_id": file_ids}))
                     written += len(file_ids)
     return written
 
@@ -86,12 +88,5 @@ def _measure(engine: str, target: str) -> Result:
     return Result(f"An hour of plasma in an altitude band, {engine}", median(fetched), "ms", at_most=100, detail=detail)
 
 
-def run(folder: Path) -> list[Result]:
-    results = []
-    for engine in ("SQLite", "DuckDB"):
-        path = folder / f"plasma.{engine.lower()}"
-        results.append(_measure(engine, str(path)))
-        path.unlink()
-    with postgresql() as create:
-        results.append(_measure("PostgreSQL", create("plasma")))
-    return results
+def run(folder: Path) -> Iterator[Result]:
+    return (_measure(engine.name, engine.create("plasma")) for engine in engines(folder))

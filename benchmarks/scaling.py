@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from . import millstone
-from .harness import Result, Run, ionodb
+from .harness import Result, Run, engines, ionodb
 
 
 def _against(work: str, large: Run, usual: Run, most: float) -> Iterator[Result]:
@@ -15,18 +15,13 @@ def _against(work: str, large: Run, usual: Run, most: float) -> Iterator[Result]
 
 def run(folder: Path) -> Iterator[Result]:
     count, _ = millstone.repeats_for(10_000_000)
-    one = [millstone.one_file(folder / f"{n}.unb", n) for n in (count, 10 * count)]
-    many = [millstone.many_files(folder / f"{n}", n) for n in (count, 10 * count)]
+    usual, tenfold = (millstone.one_file(folder / f"{n}.unb", n) for n in (count, 10 * count))
     more = millstone.one_file(folder / "more.unb", count, first=10 * count)
-    for name, suffix in (("SQLite", "sqlite"), ("DuckDB", "duckdb")):
-        small, large = folder / f"small.{suffix}", folder / f"large.{suffix}"
-        for form, (usual, tenfold) in (("one file", one), ("many files", many)):
-            small.unlink(missing_ok=True)
-            large.unlink(missing_ok=True)
-            first = ionodb("ingest", usual, "--db", small)
-            yield from _against(
-                f"{name}: 100 million values in {form}", ionodb("ingest", tenfold, "--db", large), first, 11
-            )
-        runs = [ionodb("ingest", more, "--db", database) for database in (large, small)]
-        yield from _against(f"{name}: into a database ten times as full", *runs, most=1.3)  # type: ignore[misc]
-        large.unlink()
+    for engine in engines(folder):
+        name, small, large = engine.name, engine.create("small"), engine.create("large")
+        first, long = ionodb("ingest", usual, "--db", small), ionodb("ingest", tenfold, "--db", large)
+        yield from _against(f"{name}: 100 million values", long, first, 11)
+        if name == "DuckDB":
+            yield Result(f"{name}: 100 million values, against the aim", long.seconds, "s", at_most=16)
+        fuller, emptier = (ionodb("ingest", more, "--db", database) for database in (large, small))
+        yield next(_against(f"{name}: into a database ten times as full", fuller, emptier, 1.3))

@@ -36,13 +36,14 @@ def documented(release):
     return {name: re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE) for name, text in sections}
 
 
-def contents(database, names):
+def contents(database, names, source=None):
     """The rows of each table or view, in no order."""
     found = {}
     with database.connect() as connection:
         for name, columns in names.items():
             listed = ", ".join(f'"{column}"' for column in columns)
-            found[name] = Counter(map(tuple, connection.exec_driver_sql(f'SELECT {listed} FROM "{name}"').all()))
+            sql = f"SELECT {listed} FROM " + (source or f'"{name}"')
+            found[name] = Counter(map(tuple, connection.exec_driver_sql(sql).all()))
     return found
 
 
@@ -59,7 +60,7 @@ def written(release, absent_database, engine, day_folder, tmp_path_factory):
     with database.connect(write=True) as connection, transaction(connection):
         connection.exec_driver_sql(CORRECTION)
         connection.exec_driver_sql("INSERT INTO instruments (kinst, name) VALUES (31999, 'our own')")
-    run_steps(release, ["ingest", db, own])
+    run_steps(release, ["ingest", db, own], ["refresh", db])
     return database
 
 

@@ -22,10 +22,19 @@ from tests.support.helpers import address, rows
 from tests.support.prefect_server import ask, prefect_url  # noqa: F401
 from tests.support.releases import RELEASES, ROOT
 
+MARKED = "(SELECT * FROM measurements WHERE quality <> 'ok') marked"
+
 
 @pytest.mark.every_engine
 def test_every_documented_table_and_view_keeps_its_rows(release, written, upgraded):
-    before, after = (contents(database, documented(release)) for database in (written, upgraded))
+    names = documented(release)
+    names["files"].remove("row_counts")  # which counts the new tables too
+    names["measurements"].remove("quality")
+    before, after = (contents(database, names) for database in (written, upgraded))
+    # A wrong `ok` is corrected, and no other quality changes.
+    marked = {"marked": ["record_id", "row_no", "code", "quality"]}
+    then, now = (contents(database, marked, MARKED)["marked"] for database in (written, upgraded))
+    assert then <= now
     assert len(after) > 55
     assert [name for name, found in before.items() if after[name] != found] == []
     assert sum(found.total() for found in after.values()) > 100_000

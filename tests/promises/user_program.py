@@ -32,6 +32,10 @@ def reduce(db, calibration):
     app(["ssies", "reduce", "--calibration", calibration, "--db", db], standalone_mode=False)
 
 
+def refresh(db):
+    app(["refresh", "--db", db], standalone_mode=False)
+
+
 def answers(db, cookbook, folder):
     """Every kind of export, and the result of each query of a cookbook."""
     archive = ionodb.open(db)
