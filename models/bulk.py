@@ -1,5 +1,6 @@
 """Loading arrays by each engine's fastest way in."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from .columns import Columns, check_whole_numbers, from_rows, nulls, number_type
 
 _SQLITE_PARAMETERS = 3000  # a statement; longer ones are no faster
 _SLICE_CELLS = 30_000  # converted at a time, so that they are still in the processor's cache when they are bound
-_COPY_BYTES = 4 * 2**20
+_COPY_BYTES = 2**20  # laid out at a time, within the processor's cache
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _POSTGRES_EPOCH = np.datetime64("2000-01-01", "us")
 
@@ -119,15 +120,23 @@ def _copy_rows(table: sa.Table, columns: Columns) -> memoryview:
         layout += [(f"length{place}", ">i4"), (f"cell{place}", cells.dtype)]
     rows = np.empty(row_count(columns), layout)
     rows["count"] = len(fields)
-    kept = np.ones((len(rows), rows.itemsize), bool)
-    offset = 2
+    cuts, end = [], 2
     for place, (cells, lengths) in enumerate(fields):
         rows[f"length{place}"] = cells.itemsize if lengths is None else lengths
         rows[f"cell{place}"] = cells
-        offset += 4 + cells.itemsize
+        end += 4 + cells.itemsize
         if lengths is not None:
-            kept[:, offset - cells.itemsize : offset] = np.arange(cells.itemsize) < lengths[:, None]
-    return rows.view(np.uint8)[kept.ravel()].data
+            cuts.append((end - cells.itemsize, end, lengths, cells.dtype.kind == "V"))
+    # Cutting costs by the unit, and numbers alone can be cut in units of several bytes.
+    unit = math.gcd(4, end, *(1 if is_text else math.gcd(start, stop) for start, stop, _, is_text in cuts))
+    kept = np.ones((len(rows), end // unit), bool)
+    for start, stop, lengths, is_text in cuts:
+        own = kept[:, start // unit : stop // unit]
+        if is_text:
+            own[:] = np.arange(stop - start) < lengths[:, None]
+        else:
+            own[lengths < 0] = False
+    return rows.view(f"u{unit}")[kept.ravel()].view(np.uint8).data
 
 
 def _copy_postgresql(driver: Any, table: sa.Table, target: str, columns: Columns) -> None:

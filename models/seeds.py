@@ -1,6 +1,5 @@
 """The rows that a schema holds from the start."""
 
-from dataclasses import fields
 from typing import Any
 
 import sqlalchemy as sa
@@ -11,7 +10,7 @@ from .tables import core
 
 
 def as_row(entry: Any) -> dict[str, Any]:
-    return {field.name: getattr(entry, field.name) for field in fields(entry)}
+    return {name: getattr(entry, name) for name in entry.__dataclass_fields__}
 
 
 def seed_code_tables(connection: sa.Connection) -> None:
@@ -22,8 +21,6 @@ def seed_code_tables(connection: sa.Connection) -> None:
         core.counters: [{"name": name, "value": 0} for name in ("files", "experiments", "runs")],
     }
     for table, rows in shipped.items():
-        present, key = (
-            set(map(tuple, connection.execute(sa.select(*table.primary_key)))),
-            table.primary_key.columns.keys(),
-        )
+        key = table.primary_key.columns.keys()
+        present = set(map(tuple, connection.execute(sa.select(*table.primary_key))))
         insert_rows(connection, table, [row for row in rows if tuple(row[name] for name in key) not in present])

@@ -32,12 +32,12 @@ def _in_impossible_profiles(samples: Samples, found: dict[str, Estimate]) -> Mas
 
 def screened(block: RecordBlock, plasma: dict[str, Estimate] | None = None) -> RecordBlock:
     """A graded block, with all that fails the rules flagged as bad. `plasma` is its quantities, if they are known."""
-    verdicts = []
+    verdicts, rows, records = [], Samples(block, by_row=True), Samples(block, by_row=False)
     with np.errstate(all="ignore"):
         for name, limits in LIMITS.items():
-            samples = Samples.of(block, name)
+            samples = rows if rows.varies(name) else records
             verdicts += [(place, limits.exclude(found), samples.by_row) for place, found in samples.estimates(name)]
-        samples = Samples.of(block, *PLASMA_INPUTS)
+        samples = rows if rows.varies(*PLASMA_INPUTS) else records
         plasma = plasma_quantities(samples) if plasma is None else plasma
         spoilt = _in_impossible_profiles(samples, plasma)
         verdicts += [(place, spoilt, samples.by_row) for place in samples.places(*_DENSITIES)]
