@@ -108,6 +108,8 @@ class Cell:
     error: str = "NULL"
     quality: str = "0"
     """An index into QUALITIES."""
+    linear: "Cell | None" = None
+    """Where the value and error are logarithms, what they are taken of."""
 
 
 @dataclass(frozen=True)

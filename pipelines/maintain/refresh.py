@@ -133,7 +133,7 @@ def _rebuild(selected: Selected, sources: Sequence[SourceFile], progress: Progre
     )
     written: dict[str, Counter[int]] = defaultdict(Counter)
     done, total = 0, sum(source.n_records for source in sources)
-    for batch in selected.batches(sources):
+    for batch in selected.batches(sources, as_loaded=True):
         progress(done := done + len(batch.record_ids), max(done, total))
         for table, columns in _rebuilt(batch):
             insert_stored(connection, table, columns)

@@ -185,10 +185,10 @@ def _fill_texts(connection: sa.Connection, drafts: _Drafts, condition: str) -> N
             texts[places[same]] = text[chosen[same]]
 
 
-def _fill_from_wide_table(connection: sa.Connection, drafts: _Drafts, wide: WideSource) -> None:
+def _fill_from_wide_table(connection: sa.Connection, drafts: _Drafts, wide: WideSource, as_loaded: bool) -> None:
     dimension = 1 if wide.row_no is None else 2
     codes = [code for code in wide.cells if any(code in draft.sheets[dimension].line_of for draft in drafts.drafts)]
-    cells = [wide.cells[code] for code in codes]
+    cells = [(as_loaded and wide.cells[code].linear) or wide.cells[code] for code in codes]
     if not cells:
         return
     parts = [sql for cell in cells for sql in (cell.value, cell.error, cell.quality)]
@@ -200,18 +200,23 @@ def _fill_from_wide_table(connection: sa.Connection, drafts: _Drafts, wide: Wide
         for sheet, chosen, places in drafts.locate(found["w.record_id"], found[wide.row_no or "-1"]):
             for code, cell in zip(codes, cells, strict=True):
                 if (line := sheet.line_of.get(code)) is not None:
-                    sheet.values[line, places] = found[cell.value][chosen]
-                    sheet.errors[line, places] = found[cell.error][chosen]
+                    numbers = np.array([found[cell.value][chosen], found[cell.error][chosen]])
+                    if cell is not wide.cells[code]:
+                        numbers = np.log10(np.where(numbers > 0, numbers, np.nan))
+                    sheet.values[line, places], sheet.errors[line, places] = numbers
                     sheet.quality[line, places] = np.nan_to_num(found[cell.quality][chosen])
 
 
 def fetch_blocks(
-    connection: sa.Connection, reader: Format, records: Columns, layouts: Mapping[int, Layout]
+    connection: sa.Connection, reader: Format, records: Columns, layouts: Mapping[int, Layout], as_loaded: bool = False
 ) -> Sequence[tuple[RecordBlock, Layout]]:
-    """One block for each instrument, kind of data and layout among some rows of `record_entries`, in their order."""
+    """One block for each instrument, kind of data and layout among some rows of `record_entries`, in their order.
+
+    `as_loaded` takes logarithms as the readers do. Those of the engine, as in `measurements`, differ in the last bit.
+    """
     drafts = _Drafts(records, layouts)
     if not reader.sources:
         _fill_from_record_values(connection, drafts)
     for wide in reader.sources:
-        _fill_from_wide_table(connection, drafts, wide)
+        _fill_from_wide_table(connection, drafts, wide, as_loaded)
     return drafts.blocks()

@@ -335,7 +335,9 @@ class Selected:
         kept = narrow(left, selection.parameters, selection.filters, period, self.derivation)
         return blanked(kept) if kept and blank and selection.clean else kept
 
-    def batches(self, sources: Sequence[SourceFile] | None = None, *, blank: bool = True) -> Iterator[Batch]:
+    def batches(
+        self, sources: Sequence[SourceFile] | None = None, *, blank: bool = True, as_loaded: bool = False
+    ) -> Iterator[Batch]:
         """The selected records of all `files`, or of some, in batches of bounded size. No batch is empty.
 
         Without `blank`, what `clean` excludes is only flagged as bad, for a caller that derives more from it.
@@ -346,7 +348,7 @@ class Selected:
             for page in self.pages(list(run)):
                 for records in self._pieces(page, added_cells):
                     blocks, layouts = [], []
-                    for stored, layout in fetch_blocks(self.connection, reader, records, self.layouts):
+                    for stored, layout in fetch_blocks(self.connection, reader, records, self.layouts, as_loaded):
                         block = reader.sited(reader.restore(self.connection, stored), self._sites)
                         changed = reader.for_export(block, self.settings) if reader.for_export else block
                         if narrowed := self._narrowed(changed, blank):

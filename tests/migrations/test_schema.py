@@ -103,7 +103,7 @@ def test_a_change_to_a_view_or_a_code_table_comes_with_a_revision():
 def test_an_older_schema_is_named_and_upgrades_with_its_rows(db, tmp_path, revision):
     with db.connect(write=True) as connection, transaction(connection):
         upgrade(connection, revision)
-        connection.exec_driver_sql("INSERT INTO files (id, path, status) VALUES (-1, 'kept', 'rejected')")
+        connection.exec_driver_sql("INSERT INTO files (id, path, status) VALUES (-1, 'kept', 'superseded')")
         connection.exec_driver_sql("INSERT INTO instruments (kinst, name) VALUES (31999, 'our own')")
     with pytest.raises(IonodbError, match="ionodb db upgrade"):
         try_load(db, write(tmp_path / "a", plain_file(900)))

@@ -17,7 +17,8 @@ import ionodb
 from ionodb.models import sqlite_engine
 from ionodb.models.engines import Database, transaction
 from ionodb.models.queries import run_query
-from ionodb.pipelines.store.database import reading, upgrade_database, writing
+from ionodb.pipelines.maintain.upgrade import upgrade_database
+from ionodb.pipelines.store.database import reading, writing
 from tests.support.plain_files import plain_file, write
 
 SERVICE, READER, GROUP = 61001, 61002, 61000

@@ -95,7 +95,7 @@ def test_killed_it_leaves_the_old_database_whole_and_finished_it_gives_the_space
     with subprocess.Popen(
         [*IONODB, "db", "upgrade", "--db", address(database)], stderr=subprocess.PIPE, text=True
     ) as process:
-        assert process.stderr.readline() == "Converting: 50%\n"
+        assert process.stderr.readline() == "Converting: 20%\n"
         process.kill()
     by_the_release = release.python("-m", "ionodb", "query", total, "--format", "csv", "--db", address(database))
     expected = (601_200, 600 * (90 + sum(range(200, 700)) + sum(range(900, 1400))), 3_000_000)

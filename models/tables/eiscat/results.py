@@ -125,15 +125,17 @@ VIEWS = [
 ]
 
 
-def _log(name: str) -> str:
-    return f"CASE WHEN w.{name} > 0 THEN LOG10(w.{name}) END"
+def _log_cell(name: str, quality: str = "0") -> Cell:
+    linear = [f"w.{name}", f"w.{name}_error"]
+    value, error = (f"CASE WHEN {sql} > 0 THEN LOG10({sql}) END" for sql in linear)
+    return Cell(value, error, quality, Cell(linear[0], linear[1], quality))
 
 
 def _fit_cell(name: str, value: str | None = None) -> Cell:
     """A held parameter is `assumed` even in a failed fit, and has no error. With no `value`, the logarithm."""
     quality = f"CASE WHEN w.{name}_error = 0 THEN 1 WHEN w.status <> 0 THEN 2 ELSE 0 END"
     if value is None:
-        return Cell(_log(name), _log(f"{name}_error"), quality)
+        return _log_cell(name, quality)
     return Cell(value, f"NULLIF(w.{name}_error, 0)", quality)
 
 
@@ -178,7 +180,7 @@ SOURCES = [
         {
             120: Cell("w.range_km"),
             125: Cell("w.width_km"),
-            505: Cell(_log("power"), _log("power_error")),
+            505: _log_cell("power"),
             500: Cell("w.power", "w.power_error"),
         },
     ),

@@ -36,7 +36,7 @@ def with_history(database, folder):
     return database
 
 
-@pytest.mark.parametrize(("source", "target"), product(ENGINES, repeat=2))
+@pytest.mark.parametrize(("source", "target"), list(product(ENGINES, repeat=2)))
 def test_between_any_two_engines_with_ids_history_and_corrections(
     new_database, absent_database, tmp_path, source, target
 ):

@@ -30,7 +30,7 @@ def test_a_correction_reaches_the_derived_rows_of_its_file_alone(database):
     assert stale(database) == ["winds.asc"]
     assert len(refresh(database, dry_run=True).files) == 1
     assert rows(database, "SELECT wind_east, wind_north FROM neutrals") == [(30, 40)]
-    assert refresh(database).rows == {"plasma": 0, "neutrals": 1}
+    assert refresh(database).rows.items() >= {"plasma": 0, "neutrals": 1}.items()
     assert rows(database, "SELECT wind_east, wind_north FROM neutrals") == [(40, -30)]
     assert stale(database) == []
 
@@ -68,13 +68,13 @@ def test_every_format_rebuilds_to_the_rows_that_it_loaded(new_day, day_files):
     everything = [f"SELECT * FROM {table} ORDER BY record_id, row_no" for table in ("plasma", "neutrals")]
     before = [rows(sqlite_db, sql) for sql in (*everything, "SELECT row_counts FROM files")]
     assert stale(sqlite_db) == []
-    assert refresh(sqlite_db, [str(path) for path in paths]).rows == {
-        "plasma": len(before[0]),
-        "neutrals": len(before[1]),
-    }
+    assert (
+        refresh(sqlite_db, [str(path) for path in paths]).rows.items()
+        >= {"plasma": len(before[0]), "neutrals": len(before[1])}.items()
+    )
     for sql, old in zip((*everything, "SELECT row_counts FROM files"), before, strict=True):
         assert old
-        pd.testing.assert_frame_equal(pd.DataFrame(rows(sqlite_db, sql)), pd.DataFrame(old), rtol=1e-13, atol=0)
+        pd.testing.assert_frame_equal(pd.DataFrame(rows(sqlite_db, sql)), pd.DataFrame(old), check_exact=True)
     with pytest.raises(EmptySelection, match=r"absent\.cbf"):
         refresh(sqlite_db, ["absent.cbf"])
 

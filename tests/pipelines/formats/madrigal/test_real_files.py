@@ -41,7 +41,7 @@ def test_every_value_equals_h5pys(case):
     table = read_table(source)
     record = np.cumsum(np.r_[0, np.diff(table["recno"]) != 0])
     first_row = np.flatnonzero(np.r_[True, np.diff(record) != 0])
-    mark = "CASE quality WHEN 'assumed' THEN -1 WHEN 'bad' THEN -2 ELSE error END"
+    mark = "COALESCE(error, CASE quality WHEN 'assumed' THEN -1 WHEN 'bad' THEN -2 END)"
     with reading(database) as connection:
         found = read_numbers(connection, ["record_no", "row_no", "code", "value", mark], "measurements")
     record_no, row_no, code = (column.astype(int) for column in found[:3])
@@ -134,8 +134,11 @@ def test_hdf5_to_16_bit_and_back_keeps_the_meaning_and_counts_what_did_not_fit(c
         before, after = table[name].astype(float), frame[name].to_numpy(float, na_value=np.nan, copy=True)
         assert same_unit(frame.attrs["units"][name], code_table("madrigal3")[CODES[base]].unit)
         if name != base:
+            marks = before
+            if source.name.startswith("MAD6400") and CODES[base] >= 500:  # a failed fit, or a value held fixed
+                marks = np.where(np.isnan(frame[base]), before, np.where(table["gfit"] > 0, -2, -1 * (before == 0)))
             for mark, quality in ((-1, "assumed"), (-2, "bad")):
-                np.testing.assert_array_equal(frame[f"{base}_quality"] == quality, before == mark, name)
+                np.testing.assert_array_equal(frame[f"{base}_quality"] == quality, marks == mark, name)
                 after[before == mark] = mark
         kept = ~np.isnan(after)
         change = after[kept] - before[kept]
