@@ -19,6 +19,8 @@ _MOST_NAMED = 12
 SPARE_BYTES = 64 * 2**20
 _SIGNATURE_PLACES = (0, *(512 << n for n in range(7)))
 _LOCAL_HEAP = b"HEAP\0\0\0\0"
+_GLOBAL_HEAP = b"GCOL\x01"
+_HEAP_OBJECT = struct.Struct("<H6xQ")  # its number, which is 0 for free space, and its size
 _HEAP_HEADER = struct.Struct("<8xQQQ")  # the size of its data, its first free block, and where the data lie
 # h5py has no exception of its own: what the library reports comes as any of these.
 _LIBRARY_ERRORS = (OSError, RuntimeError, KeyError, ValueError, TypeError, OverflowError, IndexError)
@@ -45,7 +47,22 @@ class _WatchedFile:
             end = self.tell()
             self._check_free_blocks(end - n_bytes, *_HEAP_HEADER.unpack(start))
             self.seek(end)
+        elif start.startswith(_GLOBAL_HEAP):
+            end = self.tell()
+            self._check_objects(end - n_bytes, int.from_bytes(start[8:16], "little"))
+            self.seek(end)
         return n_bytes
+
+    def _check_objects(self, heap: int, size: int) -> None:
+        """HDF5 steps through a heap of strings by their sizes, and for ever if a step is nothing."""
+        self.seek(heap)
+        data, place = self.read(min(size, self._size)), 16
+        while place + _HEAP_OBJECT.size <= len(data):
+            number, length = _HEAP_OBJECT.unpack_from(data, place)
+            step = _HEAP_OBJECT.size + (length + 7) // 8 * 8 if number else length
+            if not 0 < step <= self._size:
+                raise unexpected(f"byte {heap + place:,}", "the size of an object in a heap", f"{length:,}")
+            place += step
 
     def _check_free_blocks(self, heap: int, size: int, block: int, address: int) -> None:
         visited = set()

@@ -6,7 +6,7 @@ netCDF4 is HDF5, so it is read with the same guards and needs no other library.
 import math
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,6 @@ from ..core.hdf5 import child, decode, guarded, is_dataset
 from ..core.hdf5_arrays import Arrays
 from ..core.records import Integers
 from .layout import MISSING_INTEGER, PROLOGUE, VERSION_ATTRIBUTE, ColumnInfo
-from .mnemonics import MODERN_TABLE, error_of, modern_parameters
 from .notes import cards_of_texts
 from .source import Metadata, TableRows
 
@@ -94,7 +93,9 @@ def _variable(name: str, dataset: Any, arrays: Arrays) -> _Variable:
     fills = [fill for listed in stated or [_UNWRITTEN.get(dtype.str[1:], [])] for fill in np.ravel(listed)]
     kind = "text" if is_string else "float" if dtype.kind == "f" else "integer"
     name = re.sub(r"^neg(?=-\d+$)", "", name.lower())  # a variable's name cannot begin with a minus
-    column = ColumnInfo(name, kind, _attribute(dataset, "description").strip(), _attribute(dataset, "units").strip())
+    # Our exports spell `units` for UDUNITS.
+    unit = _attribute(dataset, "madrigal_units" if "madrigal_units" in dataset.attrs else "units")
+    column = ColumnInfo(name, kind, _attribute(dataset, "description").strip(), unit.strip())
     return _Variable(dataset, column, dimensions, () if is_string else tuple(fills))
 
 
@@ -167,16 +168,6 @@ class _Group:
         return rows, owner
 
 
-def _own_unit(variable: _Variable, variables: Mapping[str, _Variable]) -> str:
-    """Our exports spell units for UDUNITS. The code table has them as Madrigal does."""
-    name = error_of(variable.column.name) or variable.column.name
-    value = variables.get(name, variable)
-    known = modern_parameters().get(name)
-    if known and _attribute(value.dataset, "code_table") in ("", MODERN_TABLE):
-        return known.unit
-    return _attribute(value.dataset, "madrigal_units") or value.column.unit
-
-
 def _experiment(root: Any) -> list[tuple[str, str]]:
     return [
         (re.sub(r"^(instrument|kindat) codes?$", r"\1 code(s)", name.replace("_", " ")), _attribute(root, name))
@@ -219,9 +210,7 @@ class NetcdfTable:
             if name in PROLOGUE and (variable.column.kind == "text" or name in first.two_d):
                 raise unexpected(variable.dataset.name, "one number a record", "strings or a grid")
             if name not in qualities.values() and name not in columns:
-                columns[name] = (
-                    replace(variable.column, unit=_own_unit(variable, variables)) if is_ours else variable.column
-                )
+                columns[name] = variable.column
         warnings = []
         if "ut2_unix" not in columns:
             warnings.append("Madrigal's netCDF gives no end of a record, so each ends at its start. Its HDF5 does")

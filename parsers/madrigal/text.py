@@ -84,6 +84,20 @@ def _title_values(title: str, number: int) -> tuple[float, float, float]:
     return codes[0] if len(codes) == 1 else np.nan, start, end + 86400 * (end < start)
 
 
+def _with_time_apart(lines: Any, labels: Sequence[str]) -> Any:
+    """In some files KINST touches UT1_UNIX on every line, and parting them line by line would be slow."""
+    import pyarrow.compute as pc
+
+    first = lines[0].as_py()
+    cells = parted(first, labels, "") if {"kinst", "ut1_unix"} <= set(labels) and first.isascii() else None
+    kinst, start = (cells[labels.index(name)] for name in ("kinst", "ut1_unix")) if cells else ("", "")
+    cut = first.find(f" {kinst}{start} ") + 1 + len(kinst)
+    if not cells or not len(kinst) < cut < 1000 or "." not in start:
+        return lines
+    is_alike = pc.match_substring_regex(lines, f"^[ -~]{{{cut - 1}}}\\d{{{start.index('.') + 1}}}\\.")
+    return pc.binary_replace_slice(lines, cut, cut, " ") if pc.all(is_alike).as_py() else lines
+
+
 @dataclass(frozen=True)
 class _Piece:
     """Some rows, cut into cells."""
@@ -151,6 +165,7 @@ class TextTable:
             rows = [_cells(line, separator) for line in lines.to_pylist()]
             rows = [row if any(row[len(labels) :]) else row[: len(labels)] for row in rows]
         else:
+            lines = _with_time_apart(lines, labels)
             lists = pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
             is_whole = pc.list_value_length(lists).to_numpy() == len(labels)
             whole_line = lines[int(is_whole.argmax())].as_py() if is_whole.any() else whole_line

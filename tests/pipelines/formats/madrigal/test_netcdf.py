@@ -82,3 +82,12 @@ def test_our_export_of_a_real_file_gives_the_same_plasma(real_data, sqlite_db, n
     assert len(before) > 500
     np.testing.assert_allclose(after, before, rtol=1e-12)
     assert rows(again, f"SELECT time, quality {ordered}") == rows(sqlite_db, f"SELECT time, quality {ordered}")
+
+
+def test_a_damaged_heap_is_rejected_before_the_library_loops_in_it(sqlite_db, tmp_path):
+    data = bytearray((path := write_map(tmp_path / "a.nc")).read_bytes())
+    first_object = data.index(b"GCOL") + 16
+    data[first_object : first_object + 16] = bytes(16)
+    path.write_bytes(data)
+    (outcome,) = try_load(sqlite_db, path).rejected
+    assert "the size of an object in a heap" in outcome.message
