@@ -1,6 +1,7 @@
 """What derived parameters cost: the three stored columns in ingestion, and four names for a million radar samples."""
 
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -60,7 +61,8 @@ def run(folder: Path) -> Iterator[Result]:
     )
     yield Result("What they add to a satellite-day of seconds", _stored_columns(_satellite_day()), "s", at_most=2)
 
-    archive.ingest(real_data() / "indices" / "SW-All.txt.gz")
+    with warnings.catch_warnings(action="ignore", category=ionodb.IonodbWarning):  # of the forecasts in it
+        archive.ingest(real_data() / "indices" / "SW-All.txt.gz")
     began = time.perf_counter()
     found = archive.derive(gates.time, gates.latitude, gates.longitude, gates.altitude_km, _NAMES)
     seconds = time.perf_counter() - began
