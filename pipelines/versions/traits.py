@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import sqlalchemy as sa
 
-from ...config.codes import Parameter
+from ...config.codes import Parameter, code_table
 from ...config.translation import translate
 from ...models.columns import Columns, take
 from ...parsers.core.records import Floats, Integers, Mask, RecordBlock
@@ -33,6 +33,8 @@ def _modern(parameter: Parameter) -> tuple[str, int, float]:
     """Its name and code in Madrigal's present table, and the factor to its unit there."""
     found = translate(parameter, "madrigal3")
     meant = found.parameter if found else parameter
+    if found and meant.duplicate_of:  # Madrigal's converters add or substitute a parameter's second name
+        meant = code_table("madrigal3")[meant.duplicate_of]
     return meant.mnemonic.lower(), meant.duplicate_of or meant.code, found.factor if found else 1.0
 
 

@@ -125,3 +125,9 @@ def test_the_three_forms_are_versions_and_hdf5_is_preferred(real_data, sqlite_db
         ("madrigal-netcdf", n_records, 0),
         ("madrigal-text", n_records, 0),
     ]
+
+
+def test_a_second_name_that_the_converter_adds_does_not_make_netcdf_the_fuller_version(real_data, sqlite_db):
+    load(sqlite_db, *real_data.glob("**/jic950201g.001.*"))
+    sql = "SELECT format, count(*) FROM records JOIN files f ON f.id = file_id WHERE preferred GROUP BY 1"
+    assert rows(sqlite_db, sql) == [("madrigal-hdf5", 435)]
