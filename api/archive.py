@@ -197,6 +197,7 @@ class Archive:
         format: str | None = None,
         headers: bool = True,
         scan_lines: bool = False,
+        for_madrigal: bool = False,
         overwrite: bool = False,
         **where: Unpack[Where],
     ) -> ExportReport:
@@ -204,7 +205,12 @@ class Archive:
         settings = self._settings
         if scan_lines:
             settings = replace(settings, ionograms=replace(settings.ionograms, export_scan_lines=True))
-        choices: dict[str, Any] = {"format": format, "headers": headers, "overwrite": overwrite}
+        choices: dict[str, Any] = {
+            "format": format,
+            "headers": headers,
+            "for_madrigal": for_madrigal,
+            "overwrite": overwrite,
+        }
         report = export(self._database, os.fspath(out), _selection(where), settings=settings, **choices)
         _warn(notices.of_export(report))
         return report

@@ -41,6 +41,7 @@ def export(
     format_name: Annotated[str | None, typer.Option("--format", metavar="NAME", help=_FORMAT_HELP)] = None,
     no_headers: Annotated[bool, typer.Option("--no-headers", help="Data records only.")] = False,
     scan_lines: Annotated[bool, typer.Option("--scan-lines", help="Of ionograms, the scan lines too.")] = False,
+    for_madrigal: Annotated[bool, typer.Option("--for-madrigal", help="Only what Madrigal reads rightly.")] = False,
     overwrite: options.Overwrite = False,
     as_flow: options.AsFlow = False,
     as_json: options.AsJson = False,
@@ -59,6 +60,7 @@ def export(
         as_flow,
         format=format_name,
         headers=not no_headers,
+        for_madrigal=for_madrigal,
         overwrite=overwrite,
         settings=settings,
     )

@@ -37,9 +37,8 @@ _SYMBOL = {spelling: symbol for symbol, spellings in _SPELLINGS.items() for spel
 _RUN_TOGETHER = {"ms-": "m s-", "kms-": "km s-", "cnts-": "cnt s-", "eVcm-": "eV cm-", "sm-": "s m-"}
 
 
-@cache
-def _canonical(unit: str) -> tuple[bool, frozenset[tuple[str, int]]]:
-    """Whether it is a logarithm, and each symbol's power."""
+def symbol_powers(unit: str) -> tuple[bool, list[tuple[str, int]]]:
+    """Whether it is a logarithm, and each symbol's power, in the order written."""
     text = unit.strip()
     logarithm = _LOGARITHM.fullmatch(text)
     text = logarithm[1] if logarithm else text
@@ -55,7 +54,13 @@ def _canonical(unit: str) -> tuple[bool, frozenset[tuple[str, int]]]:
             powers["mho"] += sign * int(power or 1)
         elif number != "1":
             powers[number or _SYMBOL.get(symbol.lower(), symbol)] += sign * int(power or 1)
-    return bool(logarithm), frozenset((symbol, power) for symbol, power in powers.items() if power)
+    return bool(logarithm), [(symbol, power) for symbol, power in powers.items() if power]
+
+
+@cache
+def _canonical(unit: str) -> tuple[bool, frozenset[tuple[str, int]]]:
+    is_logarithm, powers = symbol_powers(unit)
+    return is_logarithm, frozenset(powers)
 
 
 def is_unitless(unit: str) -> bool:

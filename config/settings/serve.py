@@ -29,6 +29,7 @@ class StandingExport:
     preferred: bool = False
     clean: bool = False
     by_sample: bool = False
+    for_madrigal: bool = False
 
 
 def _check_cron(cron: str) -> None:

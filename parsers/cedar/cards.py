@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from .records import CATALOGUE
 
 # Comment cards of our own, which say what the format's cards have no room for.
-TABLE_KEYWORD, NAME_KEYWORD = "CTABLE", "CEXPNAME"
+TABLE_KEYWORD, NAME_KEYWORD, BY_PRODUCT_KEYWORD = "CTABLE", "CEXPNAME", "CBYPROD"
 MNEMONIC_KEYWORD, UNIT_KEYWORD, DESCRIPTION_KEYWORD = "CMNEMON", "CUNIT", "CDESCR"
 CODE_KEYWORDS = (MNEMONIC_KEYWORD, UNIT_KEYWORD, DESCRIPTION_KEYWORD)
 
@@ -120,6 +120,7 @@ class Description:
     layout: tuple[tuple[int, ...], tuple[int, ...]] = ((), ())
     """The signed 1-D and 2-D codes."""
     table: str | None = None
+    by_product: bool = False
 
 
 def read_description(texts: Sequence[str]) -> Description:
@@ -147,4 +148,5 @@ def read_description(texts: Sequence[str]) -> Description:
                 unit=unit or card.unit,
                 description=description or card.description,
             )
-    return Description(codes, (tuple(layout["S"]), tuple(layout["M"])), table)
+    by_product = any(text.startswith(BY_PRODUCT_KEYWORD) for text in texts)
+    return Description(codes, (tuple(layout["S"]), tuple(layout["M"])), table, by_product)

@@ -4,7 +4,7 @@ import re
 import textwrap
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -12,7 +12,9 @@ import numpy as np
 
 from ...config import VERSION
 from ...config.codes import Parameter, instruments
+from ..core.records import BY_PRODUCT
 from .cards import (
+    BY_PRODUCT_KEYWORD,
     CODE_KEYWORDS,
     DESCRIPTION_KEYWORD,
     MNEMONIC_KEYWORD,
@@ -26,7 +28,7 @@ from .cards import (
     read_description,
 )
 from .layout import Kind
-from .meaning import TABLES, described, is_site_code, merged_ratios, resolve
+from .meaning import TABLES, described, is_site_code, means_as_in, merged_ratios, resolve
 from .records import BINARY_KREC, CARD_BYTES, CARD_WORDS, CATALOGUE, HEADER, TextRecord, encode_times
 
 Span = tuple[np.datetime64, np.datetime64]
@@ -42,7 +44,7 @@ _STRUCTURAL = re.compile(
 )
 _EXTENTS = re.compile(r"(ALT|GGLAT|GGLON|GMLAT|GMLON|PL)[12]")
 _KEPT_KEYWORD = re.compile(r"C.*|TIMCY|PRODTYP|VERNO|REVNO")
-_OWN_KEYWORDS = (TABLE_KEYWORD, NAME_KEYWORD, *CODE_KEYWORDS)
+_OWN_KEYWORDS = (TABLE_KEYWORD, NAME_KEYWORD, BY_PRODUCT_KEYWORD, *CODE_KEYWORDS)
 _ORIGIN = "Written by ionodb"
 _SPECIAL_WORDS = "-32767 is missing. An error of -32766 means assumed, 32767 known bad."
 _QUOTING = "The cards below are those of"
@@ -66,6 +68,7 @@ class Contents:
     kind: Kind
     parameters: Mapping[int, Parameter]
     span: Span
+    by_product: bool = False
     lprol: int = 16
     comments: dict[str, None] = field(default_factory=dict)
     extents: dict[int, tuple[float, float]] = field(default_factory=dict)
@@ -197,10 +200,17 @@ def _kod_cards(contents: Contents) -> Iterator[str]:
         position += 2 * len(codes)
 
 
+def _table_of(parameters: Collection[Parameter]) -> str:
+    """One in which every standard code means what is meant, if there is one; else the one that most came from."""
+    counts = Counter(parameter.code_table for parameter in parameters)
+    standard = [parameter for parameter in parameters if not is_site_code(parameter.code)]
+    fitting = {table: sum(means_as_in(parameter, table) for parameter in standard) for table in TABLES}
+    return max(TABLES, key=lambda table: (fitting[table] == len(standard), counts[table], fitting[table]))
+
+
 def _code_cards(contents: Contents) -> list[str]:
     """The table, the KOD cards, and the whole name, unit and description of each code that those do not pin down."""
-    counts = Counter(parameter.code_table for parameter in contents.parameters.values())
-    table = max(TABLES, key=counts.__getitem__)
+    table = _table_of(contents.parameters.values())
     cards = [f"{TABLE_KEYWORD:<9}{table} is the table of parameter codes that applies", *_kod_cards(contents)]
     briefly = read_description(cards).codes
     understood, ratios = resolve(contents.kind.codes, briefly, table).parameters, merged_ratios(contents.parameters)
@@ -230,6 +240,7 @@ def header(contents: Contents, quoted: Quoted | None) -> TextRecord:
         _card("JPAR", [14, jpar], "Number of single-valued parameters"),
         _card("MPAR", [15, mpar], "Number of multiple-valued parameters"),
         *_code_cards(contents),
+        *(_comment(BY_PRODUCT, BY_PRODUCT_KEYWORD) if contents.by_product else ()),
         *_comment(f"{_ORIGIN} {VERSION}, for the data records in this file."),
         *_comment(_SPECIAL_WORDS),
         *(card for comment in contents.comments for card in _comment(comment)),

@@ -10,7 +10,7 @@ from ...config.codes import Parameter, code_table
 from ...config.errors import IonodbError
 from ...config.translation import Translation, translate_all
 from ..core.records import Floats, Quantity, RecordBlock, WordBlock
-from .meaning import TABLES, stock_entries
+from .meaning import TABLES
 from .records import LARGEST_WORD, Words
 from .scales import increment_of, increment_ratio
 from .words import Marks, encode
@@ -25,6 +25,7 @@ _LARGEST_BASE = 32765
 _MOST_DECADES = 5
 """A local code's scale is at most this far above what its median needs, so that outliers do not blur the rest."""
 _SWEEP_CODES = (135, 145)
+_ERROR_OF = "the error of "
 
 
 @dataclass
@@ -36,13 +37,21 @@ class Tally:
     turned: Counter[str] = field(default_factory=Counter)
     """Angles that fit only after a whole turn was added or taken away."""
 
+    def forget(self, mnemonics: Collection[str]) -> None:
+        """Of parameters that are not written after all."""
+        for counts in (self.unfit, self.rounded, self.turned):
+            for name in [name for name in counts if name.removeprefix(_ERROR_OF) in mnemonics]:
+                del counts[name]
+
     def columns(
         self, parameter: Parameter, sign: int, values: Floats, ratio: int = 1, marks: Marks | None = None
     ) -> list[Column]:
         """The words of a parameter's values, or with `sign` -1 of its errors, and of their increments."""
         code = sign * parameter.code
-        encoded = encode(code, parameter.scale or 1.0, values, ratio, marks)
-        name = parameter.mnemonic if sign > 0 else f"the error of {parameter.mnemonic}"
+        # An error of 0 says that a value was held fixed, and gives it infinite weight.
+        is_linear_error = sign < 0 and not parameter.unit.startswith("lg")
+        encoded = encode(code, parameter.scale or 1.0, values, ratio, marks, never_zero=is_linear_error)
+        name = parameter.mnemonic if sign > 0 else _ERROR_OF + parameter.mnemonic
         self.unfit[name] += encoded.unfit
         self.rounded[name] += encoded.rounded
         return [(code, encoded.base)] + ([] if encoded.increment is None else [(code + sign, encoded.increment)])
@@ -112,24 +121,18 @@ class LocalCodes:
 def targets(parameters: Sequence[Parameter]) -> list[Translation | None]:
     """What each parameter of a record is written as. None for one that needs a local code."""
     found = [Translation(p) if p.scale and p.code <= LARGEST_WORD else None for p in parameters]
-    for table in ("madrigal2", "ncar"):
-        taken = {target.parameter.code for target in found if target}
-        rest = [place for place, target in enumerate(found) if target is None]
-        for place, target in zip(
-            rest, translate_all([parameters[n] for n in rest], table) if rest else (), strict=True
-        ):
-            if target and target.parameter.scale and not target.parameter.is_increment:
-                code = target.parameter.code
-                # A reader that goes by Madrigal's table must not mistake it.
-                if code not in taken and (table == "madrigal2" or code not in code_table("madrigal2")):
-                    found[place] = target
+    taken = {target.parameter.code for target in found if target}
+    rest = [place for place, target in enumerate(found) if target is None]
+    for place, target in zip(rest, translate_all([parameters[n] for n in rest], "madrigal2"), strict=True):
+        if target and not target.parameter.is_increment and target.parameter.code not in taken:
+            found[place] = target
     return found
 
 
 def stock_increment(base: Parameter) -> Parameter | None:
     if base.code_table not in TABLES:
         return None
-    increment = next(stock_entries(base.code + 1, [base.code_table, "ncar"]), None)  # as the reader looks it up
+    increment = code_table(base.code_table).get(base.code + 1)
     return increment if increment and increment_ratio(base, increment) else None
 
 

@@ -26,6 +26,7 @@ class Meaning:
     """Of every positive code, increments included."""
     table: str
     warnings: Sequence[str] = ()
+    by_product: bool = False
 
 
 def is_site_code(code: int) -> bool:
@@ -78,6 +79,19 @@ def same_meaning(one: Parameter, other: Parameter) -> bool:
         return True
     translated = translate(one, other.code_table)
     return translated is not None and translated.parameter.code == other.code
+
+
+def means_as_in(parameter: Parameter, table: str) -> bool:
+    """A reader that has only this table takes its words for what they are."""
+    entry = code_table(table).get(parameter.code)
+    if not entry or not parameter.scale or entry.is_increment != parameter.is_increment:
+        return False
+    found = translate(parameter, table)  # a site's own cards may give a code the name that another table has for it
+    return same_meaning(parameter, entry) or (
+        found is not None
+        and found.parameter == entry
+        and counts_in(parameter.scale, parameter.unit, entry.scale or 1, entry.unit) == 1
+    )
 
 
 def described(parameter: Parameter) -> str:

@@ -169,8 +169,7 @@ class Survey:
                     scores.update(evidence(kind.codes, self._descriptions[target].codes if headers else {}))
         return self._instrument_evidence[kinst]
 
-    def _meaning(self, kind: Kind, target: int) -> Meaning:
-        description = self._descriptions[target] if target >= 0 else Description()
+    def _meaning(self, kind: Kind, description: Description) -> Meaning:
         if self.forced_table or description.table in TABLES:
             table = self.forced_table or str(description.table)
             return resolve(kind.codes, description.codes, table, forced=bool(self.forced_table))
@@ -190,7 +189,9 @@ class Survey:
         for members in alike(targets):
             key = (kind, int(targets[members[0]]))
             if key not in self._meanings:
-                self._meanings[key] = self._meaning(*key)
+                description = self._descriptions[key[1]] if key[1] >= 0 else Description()
+                by_product = description.by_product and description.layout == kind.codes
+                self._meanings[key] = replace(self._meaning(kind, description), by_product=by_product)
             yield self._meanings[key], members
 
     def _catalogues_for(self, kinst: int) -> list[_Periods]:

@@ -99,11 +99,13 @@ class Encoded(NamedTuple):
     """Values that lost digits."""
 
 
-def encode(code: int, scale: float, values: Floats, ratio: int = 1, marks: Marks | None = None) -> Encoded:
+def encode(
+    code: int, scale: float, values: Floats, ratio: int = 1, marks: Marks | None = None, *, never_zero: bool = False
+) -> Encoded:
     """Words for a signed code, rounded half away from zero. NaN is missing, and so is a value that does not fit.
 
     With a `ratio` above 1 there are increments too: that many make one count of the base, and they carry its sign.
-    For an error, `marks` (ASSUMED or BAD) take the place of the number.
+    For an error, `marks` (ASSUMED or BAD) take the place of the number. With `never_zero` only 0 gives 0.
     """
     whole, exponent = _step(scale, ratio)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -111,6 +113,8 @@ def encode(code: int, scale: float, values: Floats, ratio: int = 1, marks: Marks
         if whole != 1:
             exact /= whole
         counts = round_half_away(exact)
+        if never_zero:
+            counts = np.where(counts == 0, np.sign(exact), counts)
         lost = np.abs(exact - counts) > 1e-7 * np.abs(exact)  # beyond what single precision blurs
         coarse = counts if ratio == 1 else np.trunc(counts / ratio)
         fits = (coarse >= -LARGEST_WORD - 1) & (coarse <= LARGEST_WORD)

@@ -17,6 +17,8 @@ Times = NDArray[np.datetime64]
 """UTC, in microseconds: datetime64[us]."""
 
 OK, ASSUMED, BAD = 0, 1, 2
+BY_PRODUCT = "These records are a rawer form of others of the same times"
+"""What an export says of records that are a `by_product`."""
 
 
 class Site(NamedTuple):

@@ -23,6 +23,8 @@ INDEPENDENT = "Metadata/Independent Spatial Parameters"
 SPLIT = "Metadata/Parameters Used to Split Array Data"
 RECORD_LAYOUT = "Metadata/_record_layout"
 VERSION_ATTRIBUTE = "ionodb_version"
+BY_PRODUCT_PARAMETER = "by product"
+"""An experiment parameter of our own."""
 
 ONE_D, TWO_D, AXIS = 1, 2, 3
 """The values of `_record_layout`."""

@@ -21,6 +21,8 @@ FIRST_RESULT_CODE = 500
 _MADRIGAL = ("madrigal2", "madrigal3")
 _EISCAT = frozenset((70, 71, 72, 73, 74, 75, 76, 95, 100))
 _MADRIGAL_FITS = range(6400, 6414)
+_OWN_FITS = (6800, 8800)
+"""As GUISDAP itself writes them. A fixed value is marked there, so an error of 0 is a small one, rounded."""
 _ALSO_NCARS = (6402, 6404)
 """NCAR gave these kinds to other analyses, before Madrigal gave them to GUISDAP's."""
 _FOURTH_GRADE = re.compile(r"\b4\s*[=:]\s*([^=:]*)")
@@ -32,7 +34,7 @@ def is_guisdap_fit(block: RecordBlock) -> bool:
         return False
     if block.kindat in _ALSO_NCARS:
         return any(q.parameter.code_table in _MADRIGAL for q in (*block.scalars, *block.vectors))
-    return block.kindat in (6000, 6800, 8800) or block.kindat in _MADRIGAL_FITS
+    return block.kindat in (6000, *_OWN_FITS) or block.kindat in _MADRIGAL_FITS
 
 
 def _is_dmsp(block: RecordBlock) -> bool:
@@ -47,6 +49,18 @@ def _four_is_bad(block: RecordBlock) -> bool:
         q.parameter.description for q in (*block.scalars, *block.vectors) if stock_code(q.parameter)[1] in (793, 794)
     ]
     return any(_DO_NOT_USE.search(grade[1]) for text in described if (grade := _FOURTH_GRADE.search(text)))
+
+
+def with_grades_described(block: RecordBlock, source: RecordBlock) -> RecordBlock:
+    """For an export that would lose the source's words on grade 4: each such flag's own description then has them."""
+    if not _is_dmsp(source) or not _four_is_bad(source):
+        return block
+    held = [*block.scalars, *block.vectors]
+    for place, quantity in enumerate(held):
+        if (parameter := quantity.parameter).code_table == "madrigal3" and parameter.code in (793, 794):
+            said = f"{parameter.description}; 4 = do not use"
+            held[place] = replace(quantity, parameter=replace(parameter, description=said))
+    return block.with_quantities(held)
 
 
 @dataclass(frozen=True)
@@ -152,8 +166,9 @@ def lowered(block: RecordBlock, place: int, where: Mask, by_row: bool, quality: 
 
 def _verdicts(block: RecordBlock) -> Iterator[tuple[int, Mask, bool, int]]:
     """The arguments of `lowered`, for all that lowers a quality."""
-    held, is_fit, is_modelled = (*block.scalars, *block.vectors), is_guisdap_fit(block), is_model(block.kinst)
-    for place, quantity in enumerate(held if is_fit or is_modelled else ()):
+    held, is_modelled = (*block.scalars, *block.vectors), is_model(block.kinst)
+    zero_is_fixed = is_guisdap_fit(block) and block.kindat not in _OWN_FITS
+    for place, quantity in enumerate(held if zero_is_fixed or is_modelled else ()):
         if is_modelled and _is_result(quantity):
             yield place, np.ones(len(block), bool), False, ASSUMED
         elif quantity.errors is not None and _is_result(quantity) and not quantity.parameter.unit.startswith("lg"):

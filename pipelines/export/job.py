@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..selection.selected import Selected
 from ..store.outputs import Outputs
+from .for_madrigal import MadrigalAccount
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,8 @@ class Writer:
     """Holds its `write(job)`. It is imported only when used, since h5py and pyarrow are slow to import."""
     sixteen_bit: bool = False
     """It writes the words that readers' `to_words` give."""
+    madrigal_reads: bool = False
+    """It takes `--for-madrigal`."""
 
 
 @dataclass
@@ -42,3 +45,4 @@ class ExportJob:
     headers: bool
     outputs: Outputs
     report: ExportReport
+    madrigal: MadrigalAccount

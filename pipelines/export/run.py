@@ -11,6 +11,7 @@ from ..selection.selected import Selected, Selection
 from ..store.database import reading
 from ..store.outputs import Outputs
 from ..versions.notes import version_notes
+from .for_madrigal import MadrigalAccount
 from .job import ExportJob, ExportReport
 from .registry import writers
 
@@ -37,6 +38,7 @@ def export(
     *,
     format: str | None = None,
     headers: bool = True,
+    for_madrigal: bool = False,
     overwrite: bool = False,
     settings: Settings | None = None,
 ) -> ExportReport:
@@ -45,13 +47,21 @@ def export(
     report, outputs = ExportReport(choose_format(path, format)), Outputs(overwrite, database.own_files())
     outputs.check(path)
     writer = writers()[report.format]
-    write = import_module(writer.module).write
+    if for_madrigal and not writer.madrigal_reads:
+        known = ", ".join(name for name, each in writers().items() if each.madrigal_reads)
+        raise UsageError(f"Madrigal does not read {report.format}, so --for-madrigal needs one of {known}")
+    write, madrigal = import_module(writer.module).write, MadrigalAccount(for_madrigal)
     try:
         with outputs:
             with reading(database) as connection:  # which may still refuse what was read, when it ends
-                selected = Selected(connection, selection, settings)
-                write(ExportJob(selected, path, report.format, headers, outputs, report))
-                report.notes += selected.account.notes()
+                selected = Selected(connection, selection, settings, by_time=for_madrigal)
+                write(ExportJob(selected, path, report.format, headers, outputs, report, madrigal))
+                report.notes += [*selected.account.notes(), *madrigal.notes()]
+                if madrigal.n_emptied and not report.n_records:
+                    names = ", ".join(madrigal.left_out)
+                    raise IonodbError(
+                        f"Madrigal reads none of the selected parameters ({names}), so nothing was written"
+                    )
                 if not writer.sixteen_bit:
                     report.notes += left_out(selected)
                 report.notes += version_notes(selected)

@@ -5,7 +5,7 @@ A table's columns, types and axes must be known before its first row is written,
 
 import pickle
 import tempfile
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,11 +17,13 @@ from ...config.codes import Parameter
 from ...models.base import RECORDS_PER_FILE
 from ...parsers.core.records import Integers, Mask, Quantity, RecordBlock, Times
 from ...parsers.madrigal.layout import Native, load_native
+from ..derive.flags import with_grades_described
 from ..selection.selected import Selected, SourceFile
 from .columns import Column, in_modern_terms, observe
 
 SAMPLE_TIME = "The row's own time, or else the middle of its record"
 _SLICE_CELLS = 500_000
+Narrowing = Callable[[RecordBlock], RecordBlock | None]
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class StagedRecords:
     n_records: int = 0
     n_rows: int = 0
     has_row_times: bool = False
+    by_product: bool = True
+    """All of them are."""
     start: np.datetime64 = field(default_factory=lambda: np.datetime64("NaT", "us"))
     end: np.datetime64 = field(default_factory=lambda: np.datetime64("NaT", "us"))
     places: dict[int, list[int]] = field(default_factory=dict)
@@ -70,6 +74,7 @@ class StagedRecords:
         file_ids = np.unique(block.record_id // RECORDS_PER_FILE).tolist()
         self.held.update((file_id, block.kinst, block.kindat) for file_id in file_ids)
         self.n_records += len(block)
+        self.by_product &= block.by_product
         self.has_row_times |= block.row_times is not None
         self.n_rows += int(np.maximum(block.n_rows, 1).sum())
         self.start, self.end = np.fmin(self.start, block.start.min()), np.fmax(self.end, block.end.max())
@@ -133,14 +138,20 @@ def _flat_slice(spreads: Sequence[_Spread], low: int, high: int, columns: Sequen
 class Staged:
     """A selection in Madrigal 3's terms, ready to be read many times."""
 
-    def __init__(self, selected: Selected, spool: IO[bytes], by_layout: bool) -> None:
+    def __init__(self, selected: Selected, spool: IO[bytes], by_layout: bool, narrow: Narrowing | None) -> None:
         self.selected, self._spool = selected, spool
         parts: dict[Any, StagedRecords] = {}
         for batch_no, batch in enumerate(selected.batches()):
             by_id = np.argsort(batch.record_ids)
-            for block in map(in_modern_terms, batch.blocks):
+            for stored in batch.blocks:
+                modern = (
+                    with_grades_described(in_modern_terms(stored), stored) if by_layout else in_modern_terms(stored)
+                )
+                if (block := narrow(modern) if narrow else modern) is None:
+                    continue
                 layout = tuple(frozenset(q.parameter for q in each) for each in (block.scalars, block.vectors))
-                parts.setdefault(layout if by_layout else None, StagedRecords()).add(block, batch_no, spool.tell())
+                key = (layout, block.by_product) if by_layout else None
+                parts.setdefault(key, StagedRecords()).add(block, batch_no, spool.tell())
                 rank = by_id[np.searchsorted(batch.record_ids, block.record_id, sorter=by_id)]
                 pickle.dump((block, rank), spool, pickle.HIGHEST_PROTOCOL)
         self.parts = list(parts.values())
@@ -179,7 +190,9 @@ class Staged:
 
 
 @contextmanager
-def stage(selected: Selected, folder: Path | None = None, *, by_layout: bool = False) -> Iterator[Staged]:
+def stage(
+    selected: Selected, folder: Path | None = None, *, by_layout: bool = False, narrow: Narrowing | None = None
+) -> Iterator[Staged]:
     """The selection as one part, or as one for each set of 1-D and 2-D parameters. `folder` holds it meanwhile."""
     with tempfile.TemporaryFile(dir=folder) as spool:
-        yield Staged(selected, spool, by_layout)
+        yield Staged(selected, spool, by_layout, narrow)

@@ -158,9 +158,15 @@ def _write(database: Database, standing: StandingExport, settings: Settings, not
     for name in {path.name, note_path(path).name, *note.outputs}:
         for left_by_a_crash in folder.glob(f".{glob.escape(name[:200])}.{'[0-9a-f]' * 8}.part"):
             left_by_a_crash.unlink(missing_ok=True)
-    selection, headers = selection_of(standing), standing.headers
     report = export(
-        database, path, selection, format=standing.format, headers=headers, overwrite=True, settings=settings
+        database,
+        path,
+        selection_of(standing),
+        format=standing.format,
+        headers=standing.headers,
+        for_madrigal=standing.for_madrigal,
+        overwrite=True,
+        settings=settings,
     )
     outputs = {written.name: written.stat().st_size for written in report.paths}
     for name in note.outputs.keys() - outputs.keys():  # of a format that writes several files

@@ -15,7 +15,7 @@ import sqlalchemy as sa
 from ...config.errors import IonodbError, UsageError
 from ...config.settings import Settings
 from ...models.base import RECORDS_PER_FILE
-from ...models.columns import Columns, storable_text
+from ...models.columns import Columns, storable_text, take
 from ...models.reading import read_columns
 from ...models.tables.core import (
     IS_PREFERRED,
@@ -173,7 +173,16 @@ def _among(column: sa.ColumnElement[Any], values: Sequence[int]) -> sa.ColumnEle
 class Selected:
     """A selection resolved against one snapshot of a database. `batches` may be read more than once."""
 
-    def __init__(self, connection: sa.Connection, selection: Selection, settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        connection: sa.Connection,
+        selection: Selection,
+        settings: Settings | None = None,
+        *,
+        by_time: bool = False,
+    ) -> None:
+        """`by_time` gives the records in the order of their starts, and not file by file."""
+        self._by_time = by_time
         self.connection, self.selection, self.settings = connection, selection, settings or Settings()
         self._kinsts = find_instruments(connection, selection.instruments)
         self._experiments = find_experiments(connection, selection.experiments)
@@ -311,6 +320,39 @@ class Selected:
                     window = key.between(low, min(low + _PAGE_RECORDS - 1, last))
                     yield read_columns(self.connection, self._records().where(window).order_by(key))
 
+    def _overlapping(self, sources: Sequence[SourceFile]) -> Iterator[list[SourceFile]]:
+        """The files in sets that follow one another in time, so that each can be sorted alone."""
+        ranks = {source.id: rank for rank, source in enumerate(sources)}
+        spans: dict[int, tuple[datetime, datetime]] = {}
+        for group in (group for group in self.groups if group.file_id in ranks):
+            first, last = spans.get(group.file_id, (datetime.max, datetime.min))
+            spans[group.file_id] = (min(first, group.start_time), max(last, group.last_start_time))
+        held, n_records, latest = list[int](), 0, datetime.min
+        for file_id, (first, last) in sorted(spans.items(), key=lambda entry: entry[1]):
+            if n_records >= _PAGE_RECORDS and first > latest:
+                yield [sources[rank] for rank in sorted(held)]
+                held, n_records = [], 0
+            held.append(ranks[file_id])
+            n_records, latest = n_records + sources[held[-1]].n_records, max(latest, last)
+        yield [sources[rank] for rank in sorted(held)]
+
+    def _runs(self, sources: Sequence[SourceFile]) -> Iterator[tuple[str, Columns]]:
+        """Pages in the order of export, each of one reader."""
+        if not self._by_time:
+            for name, run in groupby(sources, lambda source: source.reader):
+                yield from ((name, page) for page in self.pages(list(run)))
+            return
+        for together in self._overlapping(sources):
+            if pages := [page for page in self.pages(together) if len(page["record_id"])]:
+                records = {name: np.concatenate([page[name] for page in pages]) for name in pages[0]}
+                order = np.argsort(records["start_time"], kind="stable")
+                file_ids, file_of = np.unique(records["record_id"][order] // RECORDS_PER_FILE, return_inverse=True)
+                by_id = {source.id: source.reader for source in together}
+                names, reader_of = np.unique([by_id[key] for key in file_ids.tolist()], return_inverse=True)
+                cuts = np.flatnonzero(np.diff(reader_of[file_of])) + 1
+                for first, chosen in zip([0, *cuts], np.split(order, cuts), strict=True):
+                    yield str(names[reader_of[file_of[first]]]), take(records, chosen)
+
     def record_ids(self, source: SourceFile) -> Integers:
         """One file's selected records, before any filter, without reading their values."""
         return np.concatenate([np.empty(0, np.int64), *(page["record_id"] for page in self.pages([source]))])
@@ -342,17 +384,16 @@ class Selected:
 
         Without `blank`, what `clean` excludes is only flagged as bad, for a caller that derives more from it.
         """
-        for name, run in groupby(self.files if sources is None else sources, lambda source: source.reader):
+        for name, page in self._runs(self.files if sources is None else sources):
             reader = readers()[name]
             added_cells = reader.cells_per_record(self.settings) if reader.cells_per_record else 0
-            for page in self.pages(list(run)):
-                for records in self._pieces(page, added_cells):
-                    blocks, layouts = [], []
-                    for stored, layout in fetch_blocks(self.connection, reader, records, self.layouts, as_loaded):
-                        block = reader.sited(reader.restore(self.connection, stored), self._sites)
-                        changed = reader.for_export(block, self.settings) if reader.for_export else block
-                        if narrowed := self._narrowed(changed, blank):
-                            blocks.append(narrowed)
-                            layouts.append(layout)
-                    if blocks:
-                        yield Batch(reader, records["record_id"], blocks, layouts)
+            for records in self._pieces(page, added_cells):
+                blocks, layouts = [], []
+                for stored, layout in fetch_blocks(self.connection, reader, records, self.layouts, as_loaded):
+                    block = reader.sited(reader.restore(self.connection, stored), self._sites)
+                    changed = reader.for_export(block, self.settings) if reader.for_export else block
+                    if narrowed := self._narrowed(changed, blank):
+                        blocks.append(narrowed)
+                        layouts.append(layout)
+                if blocks:
+                    yield Batch(reader, records["record_id"], blocks, layouts)

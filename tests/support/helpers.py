@@ -27,6 +27,11 @@ def load(database, *paths, **options):
     return report
 
 
+def other_notes(report):
+    """An export's notes, but for the line on what Madrigal would make of it."""
+    return [note for note in report.notes if not note.startswith("Madrigal would")]
+
+
 def rows(database, sql, **parameters):
     """A query's rows as tuples. SQLite gives times as text, so compare times as `str(time)`."""
     with reading(database) as connection:

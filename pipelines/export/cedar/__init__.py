@@ -9,4 +9,7 @@ _SUFFIXES = {
     "madrigal": (".mad",),
     "character": (".asc", ".txt"),
 }
-WRITERS = [Writer(name, suffixes, f"{__name__}.writer", sixteen_bit=True) for name, suffixes in _SUFFIXES.items()]
+WRITERS = [
+    Writer(name, suffixes, f"{__name__}.writer", sixteen_bit=True, madrigal_reads=True)
+    for name, suffixes in _SUFFIXES.items()
+]

@@ -1,7 +1,7 @@
 """The first half of a CEDAR export: the data records as words, put aside while their headers are not yet known."""
 
 import pickle
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import IO
 
@@ -13,14 +13,16 @@ from ....parsers.cedar.compose import EXTENT_CARDS, Contents
 from ....parsers.cedar.decode import KeptPrologue
 from ....parsers.cedar.encode import NativeEncoder
 from ....parsers.cedar.layout import Kind, Members, alike
+from ....parsers.cedar.madrec import for_madrec, has_code
 from ....parsers.cedar.mapping import LocalCodes, Tally, general_words, targets
 from ....parsers.cedar.meaning import TABLES, merged_ratios
 from ....parsers.cedar.records import LARGEST_WORD, LPROL, PROLOGUE_WORDS
 from ....parsers.cedar.words import decode
 from ....parsers.cedar.writers import WRITERS
-from ....parsers.core.records import Integers, WordBlock
+from ....parsers.core.records import Integers, RecordBlock, WordBlock
 from ...derive.catalogue import MODELLED
 from ...derive.catalogue import parameters as derived_parameters
+from ...derive.flags import with_grades_described
 from ...formats.cedar.reader import FORMAT as CEDAR
 from ...formats.registry import readers
 from ...selection.selected import Batch, SourceFile
@@ -83,10 +85,12 @@ class Spool:
         """The word that is written for a KINST or KINDAT that 16 bits cannot hold."""
 
     def fill(self) -> None:
-        self._size_local_codes()
+        if not self._job.madrigal.is_asked:
+            self._size_local_codes()
         for batch in self._job.selected.batches():
-            if blocks := [self._described(block) for block in self._word_blocks(batch) if len(block.record_id)]:
-                pickle.dump(self._piece(batch, blocks), self._stream, pickle.HIGHEST_PROTOCOL)
+            if made := list(self._word_blocks(batch)):
+                blocks, by_products = zip(*made, strict=True)
+                pickle.dump(self._piece(batch, blocks, by_products), self._stream, pickle.HIGHEST_PROTOCOL)
                 self._n_pieces += 1
 
     def pieces(self) -> Iterator[Piece]:
@@ -107,21 +111,38 @@ class Spool:
                     needy.add(source.id)
         for batch in selected.batches([source for source in selected.files if source.id in needy]):
             for block in batch.blocks:
-                self.local.observe(block)
+                self.local.observe(with_grades_described(block, block))
 
-    def _word_blocks(self, batch: Batch) -> Iterator[WordBlock]:
-        selected = self._job.selected
+    def _encoder(self, batch: Batch) -> Callable[[RecordBlock], Iterable[WordBlock]]:
+        selected, to_words = self._job.selected, batch.reader.to_words
         if batch.reader.name == CEDAR.name:
             stored = stored_words(selected.connection, batch.record_ids)
-            encoder = NativeEncoder(stored, self.local, self.tally, keep_spare=not selected.selection.parameters)
-            yield from (made for block in batch.blocks for made in encoder.word_blocks(block))
-        elif batch.reader.to_words:
-            for block in batch.blocks:
-                for made in batch.reader.to_words(selected.connection, block, selected.settings):
-                    self._job.report.unfit += made.unfit
-                    yield made
-        else:
-            yield from (general_words(block, self.local, self.tally) for block in batch.blocks)
+            return NativeEncoder(stored, self.local, self.tally, not selected.selection.parameters).word_blocks
+        if to_words:
+            return lambda block: to_words(selected.connection, block, selected.settings)
+        return lambda block: [general_words(with_grades_described(block, block), self.local, self.tally)]
+
+    def _word_blocks(self, batch: Batch) -> Iterator[tuple[WordBlock, bool]]:
+        """Each with whether it is a by-product."""
+        encode, madrigal = self._encoder(batch), self._job.madrigal
+        for block in batch.blocks:
+            for words in encode(madrigal.without_condemned(block, has_code) if madrigal.is_asked else block):
+                self._job.report.unfit += words.unfit if batch.reader.to_words else 0  # the others are in the tally
+                kept = self._for_madrigal(words) if madrigal.is_asked else words
+                if kept and len(kept.record_id):
+                    yield self._described(kept), block.by_product
+
+    def _for_madrigal(self, block: WordBlock) -> WordBlock | None:
+        account = self._job.madrigal
+        made, left_out, moved = for_madrec(block, self.tally)
+        account.leave_out(left_out)
+        account.moved |= {f"{old.mnemonic} {old.code} as {new.mnemonic} {new.code}": None for old, new in moved.items()}
+        self.tally.forget({p.mnemonic for p in left_out} - {p.mnemonic for p in made.parameters})
+        if not made.parameters:
+            account.n_emptied += len(block.record_id)
+            return None
+        said = f"Left out, since Madrigal would misread them: {', '.join(p.mnemonic for p in left_out)}."
+        return replace(made, comments=[*made.comments, said]) if left_out else made
 
     def _described(self, block: WordBlock) -> WordBlock:
         codes = {parameter.code for parameter in block.parameters}
@@ -152,9 +173,10 @@ class Spool:
             return {
                 key: KeptPrologue(key, k.prologue and k.prologue[: 2 * PROLOGUE_WORDS], None) for key, k in kept.items()
             }
-        return kept if selected.whole_files else {key: replace(k, dummy=None) for key, k in kept.items()}
+        is_whole = selected.whole_files and not self._job.madrigal.is_asked
+        return kept if is_whole else {key: replace(k, dummy=None) for key, k in kept.items()}
 
-    def _group_numbers(self, block: WordBlock, experiments: Integers) -> Integers:
+    def _group_numbers(self, block: WordBlock, experiments: Integers, by_product: bool) -> Integers:
         codes = (tuple(map(int, block.codes_1d)), tuple(map(int, block.codes_2d)))
         kind, used = Kind(int(block.kinst), int(block.kindat), codes), {abs(code) for array in codes for code in array}
         parameters = {parameter.code: parameter for parameter in block.parameters if parameter.code in used}
@@ -163,10 +185,11 @@ class Spool:
             experiment_id = int(experiments[members[0]])
             start, end = block.start[members], block.end[members]
             span = (start.min(), max(start.max(), end.max()))
-            number = self._numbers.setdefault((experiment_id, kind, tuple(parameters.values())), len(self.groups))
+            key = (experiment_id, kind, tuple(parameters.values()), by_product)
+            number = self._numbers.setdefault(key, len(self.groups))
             if number == len(self.groups):
                 source = self._sources[int(block.record_id[members[0]]) // RECORDS_PER_FILE]
-                self.groups.append(HeaderScope(experiment_id, source, Contents(kind, parameters, span)))
+                self.groups.append(HeaderScope(experiment_id, source, Contents(kind, parameters, span, by_product)))
             numbers[members], contents = number, self.groups[number].contents
             contents.span = (min(contents.span[0], span[0]), max(contents.span[1], span[1]))
             if len(contents.comments) < _MOST_COMMENTS:
@@ -176,7 +199,7 @@ class Spool:
                 contents.extents[code] = (min(low, least), max(high, most))
         return numbers
 
-    def _piece(self, batch: Batch, whole: Sequence[WordBlock]) -> Piece:
+    def _piece(self, batch: Batch, whole: Sequence[WordBlock], by_products: Sequence[bool]) -> Piece:
         kept, most_words = self._kept_prologues(batch), WRITERS[self._job.format].most_words
         blocks = []
         for block in whole:
@@ -191,7 +214,7 @@ class Spool:
         ids, by_id = np.concatenate([block.record_id for block in blocks]), np.argsort(batch.record_ids)
         order = np.argsort(by_id[np.searchsorted(batch.record_ids[by_id], ids)], kind="stable")
         experiments = np.split(self._origins.experiments_of(ids), np.cumsum([len(b.record_id) for b in blocks])[:-1])
-        groups = np.concatenate(list(map(self._group_numbers, blocks, experiments)))[order]
+        groups = np.concatenate(list(map(self._group_numbers, blocks, experiments, by_products)))[order]
         run, ids = assemble(blocks, order), ids[order]
         if kept:
             run = restore(run, {place: kept[key] for place, key in enumerate(ids.tolist()) if key in kept})

@@ -52,9 +52,8 @@ class ComposedTexts:
         self._unopened: dict[int, list[HeaderScope]] = defaultdict(list)
         for group in groups.values():
             self._unopened[group.experiment_id].append(group)
-        meanings = Counter(
-            kind for kind, _ in {(g.contents.kind, tuple(g.contents.parameters.values())) for g in groups.values()}
-        )
+        contents = [group.contents for group in groups.values()]
+        meanings = Counter(kind for kind, *_ in {(c.kind, c.by_product, *c.parameters.values()) for c in contents})
         self._contested = {number for number, group in groups.items() if meanings[group.contents.kind] > 1}
         self._in_force: dict[Kind, HeaderScope] = {}
 

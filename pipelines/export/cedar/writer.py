@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from ....parsers.cedar.layout import alike
+from ....parsers.cedar.madrec import is_read_rightly
 from ....parsers.cedar.meaning import TABLES, Meaning, merged_ratios, same_meaning
 from ....parsers.cedar.records import END, KINDAT, KINST, LPROL, LTOT, START, TextRecord, decode_times
 from ....parsers.cedar.survey import Survey, middles
 from ....parsers.cedar.writers import WRITERS, Writer
 from ...formats.cedar.reader import FORMAT as CEDAR
+from ..for_madrigal import runs_backwards
 from ..job import ExportJob
 from .spool import HeaderScope, Piece, Spool
 from .stored import Origins
@@ -32,7 +34,8 @@ class _Output:
         """The number and time of each group's first and last record."""
         self.n_records = self.n_texts = 0
         self.first_prologue: list[int] = []
-        self.first_is_padded = False
+        self.first_is_padded = self.runs_backwards = False
+        self._last_start = np.empty(0, "datetime64[us]")
 
     def add_text(self, text: TextRecord) -> int:
         """Gives the number of records that it took."""
@@ -60,6 +63,8 @@ class _Output:
             shifts[place] += self.add_text(text) if text else 0
         numbers += np.cumsum(shifts[:-1])
         starts = decode_times(prologues[:, START])
+        self.runs_backwards |= runs_backwards(self._last_start, starts)
+        self._last_start = starts[-1:]
         times = middles(starts, decode_times(prologues[:, END]))
         for members in alike(piece.groups):
             number = int(piece.groups[members[0]])
@@ -68,12 +73,16 @@ class _Output:
             self._probes[number] = [self._probes.get(number, ends)[0], ends[1]]
 
     def misread(self) -> Iterator[tuple[HeaderScope, list[int]]]:
-        """The groups, and their codes, that would mean something else when ingested again."""
+        """The groups, and their codes, that would mean something else when ingested again.
+
+        A group with no such code would be taken for a by-product, or no longer for one.
+        """
         for number, probes in self._probes.items():
             group = self._groups[number]
             numbers, times = (np.array(column) for column in zip(*probes, strict=True))
             read = [meaning for meaning, _ in self._survey.meanings(group.contents.kind, numbers, times)]
-            if codes := sorted({code for meaning in read for code in _changed(group, meaning)}):
+            codes = sorted({code for meaning in read for code in _changed(group, meaning)})
+            if codes or any(meaning.by_product != group.contents.by_product for meaning in read):
                 yield group, codes
 
     def faults_for_madrigal(self) -> Iterator[str]:
@@ -122,8 +131,12 @@ def _counts(counts: Counter[str]) -> str:
 
 
 def _misread_notes(job: ExportJob, misread: list[tuple[HeaderScope, list[int]]]) -> Iterator[str]:
-    if misread:
-        codes = sorted({code for _, listed in misread for code in listed})
+    if not job.headers and (kindats := {g.contents.kind.kindat for g, _ in misread if g.contents.by_product}):
+        yield (
+            f"only a header can tell that KINDAT {_listed(list(map(str, sorted(kindats))))} is a rawer form of other "
+            "records: ingested again, it would add rows to plasma. To keep its meaning, export without --no-headers"
+        )
+    if codes := sorted({code for _, listed in misread for code in listed}):
         tables = {g.contents.parameters[code].code_table for g, listed in misread for code in listed}
         remedies = [f"ingest it with --code-table {min(tables)}"] if len(tables) == 1 and tables <= set(TABLES) else []
         remedies += [] if job.headers else ["export without --no-headers"]
@@ -134,7 +147,7 @@ def _misread_notes(job: ExportJob, misread: list[tuple[HeaderScope, list[int]]])
         )
 
 
-def _spool_notes(spool: Spool) -> Iterator[str]:
+def _spool_notes(job: ExportJob, spool: Spool) -> Iterator[str]:
     tally = spool.tally
     if tally.unfit.total():
         yield f"did not fit a 16-bit word, and went out as missing: {_counts(tally.unfit)}"
@@ -142,7 +155,8 @@ def _spool_notes(spool: Spool) -> Iterator[str]:
         yield f"rounded to the scale of their codes: {_counts(tally.rounded)}"
     if tally.turned.total():
         yield f"angles beyond 327 degrees were written as the same direction within 180: {_counts(tally.turned)}"
-    if given := [f"{base.mnemonic} {base.code}" for base, _ in spool.local.given.values()]:
+    given = [f"{base.mnemonic} {base.code}" for base, _ in spool.local.given.values()]
+    if given and not job.madrigal.is_asked:
         yield f"in no 16-bit table, and given local codes: {_listed(given)}"
     for (name, code), word in spool.stand_ins.items():
         yield f"{name} {code} does not fit a 16-bit word, and was written as {word}"
@@ -152,9 +166,18 @@ def _spool_notes(spool: Spool) -> Iterator[str]:
         yield f"{spool.n_shortened:,} prologues were cut to 16 fields, all that Madrigal's library reads as text"
 
 
+def _misread_by_madrigal(spool: Spool) -> Iterator[str]:
+    for group in spool.groups:
+        meant = group.contents.parameters
+        ratios = merged_ratios(meant)
+        for code in (code for code, parameter in meant.items() if not is_read_rightly(parameter)):
+            base = meant[code - 1 if code - 1 in ratios else code]
+            yield f"{base.mnemonic} {base.code}"
+
+
 def write(job: ExportJob) -> None:
     selected, report, path = job.selected, job.report, job.outputs.create(job.out)
-    whole = selected.whole_files and job.headers
+    whole = selected.whole_files and job.headers and not job.madrigal.is_asked
     verbatim = {source.id for source in selected.files if whole and source.reader == CEDAR.name}
     origins = Origins(selected)
     with tempfile.SpooledTemporaryFile(_HELD_BYTES, dir=str(path.parent)) as stream:
@@ -175,6 +198,9 @@ def write(job: ExportJob) -> None:
             report.notes.append(f"the headers of {names} were written anew, so that their codes keep their meaning")
     report.n_records, report.n_headers = output.n_records, output.n_texts
     report.unfit += spool.tally.unfit.total()
-    report.notes += [*_spool_notes(spool), *_misread_notes(job, misread)]
+    report.notes += [*_spool_notes(job, spool), *_misread_notes(job, misread)]
+    if not job.madrigal.is_asked:
+        job.madrigal.runs_backwards = output.runs_backwards
+        job.madrigal.misread = dict.fromkeys(_misread_by_madrigal(spool))
     if faults := list(output.faults_for_madrigal()):
         report.notes.append(f"Madrigal's library may refuse this file: its first record {' and '.join(faults)}")

@@ -3,6 +3,6 @@
 from ..job import Writer
 
 WRITERS = [
-    Writer("hdf5", (".hdf5", ".h5"), f"{__name__}.hdf5"),
+    Writer("hdf5", (".hdf5", ".h5"), f"{__name__}.hdf5", madrigal_reads=True),
     Writer("netcdf", (".nc", ".nc4"), f"{__name__}.netcdf"),
 ]

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from ....parsers.core.records import BY_PRODUCT
+from ....parsers.madrigal.layout import BY_PRODUCT_PARAMETER
 from ....parsers.madrigal.notes import Section
+from ..for_madrigal import MadrigalAccount
 from ..job import ExportJob, ExportReport
 from ..provenance import credit_parameters, describe_experiment, describe_origin, read_notes
 from ..staging import Staged, StagedRecords, stage
+from .vocabulary import known_part
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class PartJob:
     experiment: Sequence[tuple[str, str]]
     notes: Sequence[Section]
     report: ExportReport
+    madrigal: MadrigalAccount
 
 
 def part_path(out: Path, number: int) -> Path:
@@ -35,7 +41,8 @@ def _summary(part: StagedRecords, path: Path) -> str:
 
 
 def write_parts(job: ExportJob, write_part: Callable[[PartJob], None]) -> None:
-    with stage(job.selected, job.out.parent, by_layout=True) as staged:
+    narrow = partial(known_part, account=job.madrigal) if job.madrigal.is_asked else None
+    with stage(job.selected, job.out.parent, by_layout=True, narrow=narrow) as staged:
         count = len(staged.parts)
         paths = [part_path(job.out, number + 1) for number in range(count)]
         temporary = [job.outputs.create(path) for path in paths]
@@ -48,6 +55,10 @@ def write_parts(job: ExportJob, write_part: Callable[[PartJob], None]) -> None:
             origin = describe_origin(staged, part) | {"part": f"{number + 1} of {count}"}
             notes = read_notes(staged, part) if job.headers else []
             experiment = credit_parameters(staged, part, describe_experiment(staged, part, path.name), notes)
-            write_part(PartJob(staged, part, path.name, temporary[number], origin, experiment, notes, job.report))
+            if part.by_product and BY_PRODUCT_PARAMETER not in dict(experiment):
+                experiment.append((BY_PRODUCT_PARAMETER, BY_PRODUCT))
+            write_part(
+                PartJob(staged, part, path.name, temporary[number], origin, experiment, notes, job.report, job.madrigal)
+            )
             job.report.n_records += part.n_records
             job.report.n_headers += len(notes)

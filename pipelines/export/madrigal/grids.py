@@ -172,6 +172,14 @@ def declared_axes(part: StagedRecords) -> list[Axis]:
     return [axis for axis in axes if axis] if whole else []
 
 
+def stand_in_axis(part: StagedRecords) -> Parameter:
+    """In place of ROW, which Madrigal does not know: the rows' time, else their position, else their first value."""
+    known = modern_parameters()
+    vectors = [parameter for parameter, column in part.columns.items() if column.is_2d]
+    likely = (known[name] for name in (*_ROW_TIMES, *(names[0] for names in _LIKELY_AXES)))
+    return next((p for p in (*likely, *vectors) if p in vectors and part.columns[p].has_values), vectors[0])
+
+
 def split_axes(part: StagedRecords) -> list[Axis]:
     """The source's split parameters, and the instrument and the kind of data where there are several."""
     declared = [axis for axis in _declared(part, lambda native: native.split) if axis]

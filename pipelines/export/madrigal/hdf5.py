@@ -15,9 +15,10 @@ from ....models.tables.madrigal import prologues
 from ....parsers.core.records import Floats
 from ....parsers.core.unix_time import from_unix_seconds
 from ....parsers.madrigal import layout, writing
-from ....parsers.madrigal.mnemonics import MODERN_TABLE
+from ....parsers.madrigal.mnemonics import MODERN_TABLE, modern_parameters
 from ....parsers.madrigal.writing import ArrayLayout, Field
 from ..columns import Column, name_columns
+from ..for_madrigal import runs_backwards
 from ..job import ExportJob
 from ..staging import FlatRows
 from .by_layout import PartJob, write_parts
@@ -32,7 +33,9 @@ from .grids import (
     likely_grids,
     plan_grid,
     split_axes,
+    stand_in_axis,
 )
+from .vocabulary import is_known
 
 # The array layout is left out where it is both this large and this many times the size of the table.
 _LARGE_ARRAYS_CELLS, _SPARSE_ARRAYS_RATIO = 100_000_000, 20
@@ -49,7 +52,7 @@ def _choose_grid(job: PartJob, split: Sequence[Axis]) -> tuple[Sequence[Axis], G
     axes: Sequence[Axis] = declared_axes(part)
     try:
         grid = None if axes else next(likely_grids(job.staged, part, split), None)
-        axes = grid.axes if grid else axes or [ROW]
+        axes = grid.axes if grid else axes or [stand_in_axis(part) if job.madrigal.is_asked else ROW]
         grid = grid or plan_grid(job.staged, part, axes, split)
         if grid.n_cells * n_vectors > _LARGE_ARRAYS_CELLS and grid.n_cells > _SPARSE_ARRAYS_RATIO * part.n_rows:
             raise NoGrid(f"only {part.n_rows:,} of its {grid.n_cells:,} cells would have a value")
@@ -95,7 +98,8 @@ class _Writer:
         order = {column.name: n for native in part.natives[:1] for n, column in enumerate(native.columns)}
         self.measured = sorted(measured, key=lambda field: order.get(field.name, len(order)))
         self.fields = {field.name: field for field in (*_prologue_fields(job), *self.measured)}
-        self.keeps_numbers = selected.whole_files and len(selected.files) == 1
+        self.keeps_numbers = selected.whole_files and len(selected.files) == 1 and not job.madrigal.is_asked
+        self.last_start: Floats = np.empty(0)
         self.n_records = self.displaced = 0
         if sum(len(name.encode()) + _COLUMN_BYTES for name in self.fields) > _DESCRIPTION_BYTES:
             raise IonodbError(
@@ -131,10 +135,14 @@ class _Writer:
     def _table(self, rows: FlatRows, dtype: np.dtype[Any]) -> NDArray[Any]:
         table, record = np.zeros(len(rows), dtype), np.cumsum(rows.is_first) - 1
         prologue = dict(layout.time_columns(rows.start[rows.is_first], rows.end[rows.is_first]))
-        prologue["recno"] = self.n_records + np.arange(record[-1] + 1.0)
+        numbers = self.n_records + np.arange(record[-1] + 1.0)
+        prologue["recno"] = numbers.copy()
         self.n_records += int(record[-1]) + 1
         if self.job.part.natives:
             self._restore_stated(prologue, rows)
+        self.job.madrigal.has_bad_numbers |= not np.array_equal(prologue["recno"], numbers)
+        self.job.madrigal.runs_backwards |= runs_backwards(self.last_start, prologue["ut1_unix"])
+        self.last_start = prologue["ut1_unix"][-1:]
         for name, values in prologue.items():
             table[name] = values[record]
         table["kinst"], table["kindat"] = rows.kinst, rows.kindat
@@ -165,8 +173,18 @@ class _Writer:
             return value.replace("%", "%25").replace("/", "%2F")
         return str(int(value) if name in self.fields and self.fields[name].dtype == "i8" else value)
 
+    def _account_for_names(self) -> None:
+        account = self.job.madrigal
+        for parameter, name in self.names.items():
+            if name != parameter.mnemonic or not is_known(parameter):
+                is_its_name = name in modern_parameters() and name == parameter.mnemonic  # with another unit
+                (account.misread if is_its_name else account.unknown_names)[name] = None
+        if ROW in self.axes:
+            account.unknown_names[ROW] = None
+
     def write(self, root: Any) -> None:
         job, fields = self.job, list(self.fields.values())
+        self._account_for_names()
         root.attrs.update(job.origin)
         split = self._fields(self.split) if self.axes else []
         writing.write_metadata(root, fields, self._fields(self.axes), split, job.notes, job.experiment)

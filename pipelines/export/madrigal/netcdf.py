@@ -13,12 +13,14 @@ from ....models.base import QUALITIES, RECORDS_PER_FILE
 from ....parsers.cedar.cards import card_text
 from ....parsers.core.unix_time import unix_seconds
 from ....parsers.madrigal.layout import MISSING_INTEGER
+from ....parsers.madrigal.mnemonics import MODERN_TABLE
 from ....parsers.madrigal.notes import is_title
 from ....parsers.madrigal.writing import records_a_chunk
 from ..columns import Column, is_absent, name_columns
 from ..job import ExportJob
 from ..staging import SAMPLE_TIME, FlatRows
 from .by_layout import PartJob, write_parts
+from .cf import COORDINATES, cf_unit
 from .grids import ROW, ROW_DESCRIPTION, Grid, GroupKey, likely_grids, plan_grid
 
 _TIME = "timestamps"
@@ -73,9 +75,10 @@ class _Writer:
 
     def _create_column(self, column: Column) -> None:
         parameter, name = column.parameter, self.names[column.parameter]
-        companions = []
+        companions, unit = [], cf_unit(parameter)
         if column.has_errors:
-            self._create(f"d{name}", "f8", column.is_2d, column.error_description, parameter.unit)
+            self._create(f"d{name}", "f8", column.is_2d, column.error_description, unit)
+            self.root[f"d{name}"].madrigal_units = parameter.unit
             companions.append(f"d{name}")
         if column.has_quality:
             flags = self._create(name + _QUALITY, "i1", column.is_2d, f"Whether {name} is ok, assumed or bad", "")
@@ -83,8 +86,10 @@ class _Writer:
             companions.append(name + _QUALITY)
         if column.has_values:
             if name not in self.axes:
-                self._create(name, _TYPES[column.kind], column.is_2d, column.description, parameter.unit)
-            self.root[name].setncatts({"code": parameter.code, "code_table": parameter.code_table})
+                self._create(name, _TYPES[column.kind], column.is_2d, column.description, unit)
+            self.root[name].setncatts(
+                {"madrigal_units": parameter.unit, "code": parameter.code, "code_table": parameter.code_table}
+            )
             if companions:
                 self.root[name].ancillary_variables = " ".join(companions)
 
@@ -95,11 +100,26 @@ class _Writer:
         self.root[_TIME].calendar = "proleptic_gregorian"
         for axis, name, ticks in zip(self.grid.axes, self.axes, self.group.ticks, strict=True):
             column = self.job.part.columns[axis] if isinstance(axis, Parameter) else None
-            description, unit = (column.description, column.parameter.unit) if column else (ROW_DESCRIPTION, "")
+            description, unit = (column.description, cf_unit(column.parameter)) if column else (ROW_DESCRIPTION, "")
             self.root.createDimension(name, len(ticks))
             variable = self.root.createVariable(name, _TYPES[column.kind] if column else "i8", (name,))
             variable.setncatts({"description": description, "long_name": description, "units": unit})
             variable[:] = ticks.astype(object) if ticks.dtype.kind == "U" else ticks
+
+    def _name_coordinates(self) -> None:
+        """Altitude, latitude and longitude, for each variable that has all their dimensions."""
+        variables = self.root.variables
+        places = [
+            name
+            for parameter, name in self.names.items()
+            if parameter.code_table == MODERN_TABLE and name in COORDINATES and name in variables
+        ]
+        for name in places:
+            variables[name].setncatts(COORDINATES[name])
+        for name, variable in variables.items():
+            own = [place for place in places if set(variables[place].dimensions) <= set(variable.dimensions)]
+            if own and name not in (*places, *self.root.dimensions):
+                variable.coordinates = " ".join(own)
 
     def _describe(self) -> None:
         job = self.job
@@ -148,6 +168,7 @@ class _Writer:
             self._create("time", "f8", self.job.part.has_row_times, SAMPLE_TIME, _RECORD_VARIABLES[_TIME][2])
         for column in self.job.part.columns.values():
             self._create_column(column)
+        self._name_coordinates()
         self.root.set_auto_maskandscale(False)
         done: dict[GroupKey, int] = {}
         for rows in self.job.staged.rows(self.job.part):

@@ -90,7 +90,7 @@ class _Normaliser:
                 block, odd = decode_block(chunk, kind, members, meaning)
                 segments = self._survey.experiments_of(kind.kinst, block.record_id, times[members])
                 yield from self._new_segments()
-                yield Records(block, segments)
+                yield Records(replace(block, by_product=meaning.by_product), segments)
                 for warning in meaning.warnings:
                     yield from self._once(warning, warning)
                 self._tables[meaning.table] += len(members)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
@@ -14,7 +15,7 @@ from ....parsers.core.content import Content
 from ....parsers.core.errors import FormatError
 from ....parsers.core.hdf5 import is_hdf5, opened
 from ....parsers.madrigal.container import Container, Hdf5Table
-from ....parsers.madrigal.layout import load_native
+from ....parsers.madrigal.layout import BY_PRODUCT_PARAMETER, load_native
 from ....parsers.madrigal.mnemonics import MODERN_TABLE
 from ....parsers.madrigal.netcdf import NetcdfTable, record_groups
 from ....parsers.madrigal.notes import CARD_BYTES, Section, card_number, is_title, split_notes
@@ -119,7 +120,7 @@ def normalise(content: Content, form: str, options: ReadOptions) -> Iterator[Ite
             yield Rows(experiment_parameters.name, {"position": np.arange(len(keys)), "name": keys, "value": values})
         sections = split_notes(metadata.notes)
         experiments = _Experiments(metadata, sections)
-        damage = None
+        damage, by_product = None, BY_PRODUCT_PARAMETER in dict(metadata.experiment)
         try:
             for part in reader.parts(dict(codes)):
                 for block in sorted(part.blocks, key=lambda block: block.record_id[0]):
@@ -127,7 +128,7 @@ def normalise(content: Content, form: str, options: ReadOptions) -> Iterator[Ite
                         codes = {"kinst": block.kinst, "kindat": block.kindat}
                     if (segment := experiments.find(block.kinst)) is None:
                         yield (segment := experiments.add(block.kinst, block.start[0].item()))
-                    experiments.note(records := Records(block, segment.number))
+                    experiments.note(records := Records(replace(block, by_product=by_product), segment.number))
                     yield records
                 yield Rows(prologues.name, {"record_id": part.record_no, **part.stated})
         except FormatError as error:

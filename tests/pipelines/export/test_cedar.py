@@ -20,7 +20,7 @@ from tests.support.cedar_files import (
     records_of,
     whole_day,
 )
-from tests.support.helpers import execute, load, rows, try_load
+from tests.support.helpers import execute, load, other_notes, rows, try_load
 from tests.support.plain_files import write
 
 EVER = datetime(1900, 1, 1)
@@ -119,7 +119,7 @@ def test_sources_that_disagree_keep_their_meanings(sqlite_db, tmp_path, flavour,
     )
     data, report = exported(sqlite_db, tmp_path, flavour, **selection)
     assert meanings(data) == [900.5, 9005, 20025, 1.5, 150, 15]
-    assert all("were written anew" in note or "are versions of" in note for note in report.notes)
+    assert all("were written anew" in note or "are versions of" in note for note in other_notes(report))
 
 
 def test_a_change_of_meaning_is_never_silent(sqlite_db, tmp_path):
@@ -129,14 +129,14 @@ def test_a_change_of_meaning_is_never_silent(sqlite_db, tmp_path):
         [Text([kod(31000, "Ours", "0.1", "K")]), Data({31000: 15, 552: 9005})],
         code_table="madrigal2",
     )
-    (note,) = exported(sqlite_db, tmp_path)[1].notes
+    (note,) = other_notes(exported(sqlite_db, tmp_path)[1])
     assert "what code 552 means" in note
     assert note.endswith("ingest it with --code-table madrigal2")
-    (note,) = exported(sqlite_db, tmp_path, headers=False)[1].notes
+    (note,) = other_notes(exported(sqlite_db, tmp_path, headers=False)[1])
     assert "what code 552, 31000 means" in note
     assert note.endswith("export without --no-headers")
     data, report = exported(sqlite_db, tmp_path, start=EVER)
-    assert (meanings(data), report.notes) == ([9005, 1.5], [])
+    assert (meanings(data), other_notes(report)) == ([9005, 1.5], [])
 
 
 def test_interleaved_kinds_keep_their_order_and_each_gets_a_header(sqlite_db, tmp_path):
@@ -197,7 +197,7 @@ def test_what_is_too_long_is_split(sqlite_db, tmp_path, flavour):
     assert [value for (_, _, code), value in sorted(found.cells.items()) if code == 110] == list(range(20000))
     assert {value for (_, _, code), value in found.cells.items() if code != 110} == {0.01, 1.5}
     assert (report.n_records, len(set(found.times.values()))) == (2, 1)
-    assert report.notes == ["records too long for the format were split by rows, which made 1 more"]
+    assert other_notes(report) == ["records too long for the format were split by rows, which made 1 more"]
 
 
 def test_the_longest_binary_record_stays_whole_where_it_can(sqlite_db, tmp_path):

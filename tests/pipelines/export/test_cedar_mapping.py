@@ -38,10 +38,10 @@ def test_increments_keep_precision_and_errors_keep_their_marks():
     }
 
 
-def test_ncars_increment_serves_where_madrigal_has_none():
-    found, _ = columns(modern("pop", 3.8125e9))
-    assert found == {500: [3], 501: [8125]}
-    assert read([Text(["CTABLE   madrigal2"]), Data({}, found)]).cells == {(1, 0, 500): 3.8125e9}
+def test_ncars_increment_is_not_written_under_madrigals_table_but_is_still_read():
+    found, _ = columns(modern("pop", 1.78e9), tally=(tally := Tally()))
+    assert (found, tally.rounded) == ({500: [2]}, {"pop": 1})
+    assert read([Text(["CTABLE   madrigal2"]), Data({}, {500: [3], 501: [8125]})]).cells == {(1, 0, 500): 3.8125e9}
 
 
 def test_codes_are_translated_by_meaning():
@@ -114,7 +114,9 @@ def test_real_hdf5_comes_back_within_half_a_count(real_data, sqlite_db, tmp_path
                 difference = np.abs(found - original)[wanted]
                 if first.parameter.unit == "deg":
                     difference = np.abs((difference + 180) % 360 - 180)
-                assert not (difference > 0.5001 * first.parameter.scale / (1000 if has_increment else 1)).any()
+                count = first.parameter.scale / (1000 if has_increment else 1)
+                is_raised = (part == "errors") & (original[wanted] > 0) & (original[wanted] < count)  # never to 0
+                assert not (difference > np.where(is_raised, 1, 0.5001) * count).any()
                 assert np.isnan(found[~wanted]).all()
                 compared, lost = compared + len(difference), lost + int(np.isnan(difference).sum())
     assert (compared, lost, report.unfit) == (n_compared, n_unfit, n_unfit)

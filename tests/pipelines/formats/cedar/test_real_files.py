@@ -9,7 +9,7 @@ import pytest
 from ionodb.parsers.core.content import Content
 from ionodb.pipelines.formats.cedar.reader import FORMAT
 from tests.support.cedar_files import SUFFIXES, arrays_of, cards_of, exported, read, records_of
-from tests.support.helpers import execute, load, rows, scalar
+from tests.support.helpers import execute, load, other_notes, rows, scalar
 
 SOURCES = (
     "adf870831a.cbf",
@@ -83,7 +83,7 @@ def test_unblocked_exports_are_byte_for_byte(archive, real_data, tmp_path):
     for name in SOURCES:
         data, report = exported(archive, tmp_path, sources=[name])
         assert data == (real_data / "cedar-flavours" / f"{name[:10]}.unb").read_bytes()
-        assert (report.notes, report.unfit) == ([], 0)
+        assert (other_notes(report), report.unfit) == ([], 0)
 
 
 @pytest.mark.parametrize("flavour", ["cbf", "blocked", "madrigal", "character"])

@@ -10,7 +10,7 @@ from ionodb.models.reading import read_numbers
 from ionodb.pipelines.export.tables.flat import flat_frame
 from ionodb.pipelines.selection.selected import Selected, Selection
 from ionodb.pipelines.store.database import reading
-from tests.support.helpers import ENGINES, load, rows
+from tests.support.helpers import ENGINES, load, other_notes, rows
 from tests.support.madrigal_files import PROLOGUE, REAL_FILES, exported, read_listing, read_table
 
 CODES = {parameter.mnemonic: code for code, parameter in code_table("madrigal3").items()}
@@ -32,7 +32,7 @@ def case(request, new_database, real_data, tmp_path_factory):
     database, source = new_database(engine), real_data / "madrigal" / name
     load(database, source)
     report = exported(database, tmp_path_factory.mktemp("out") / "out.hdf5", sources=[name])
-    assert (len(report.paths), report.notes) == (1, [])
+    assert (len(report.paths), other_notes(report)) == (1, [])
     return source, database, report.paths[0]
 
 
