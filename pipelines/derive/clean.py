@@ -37,7 +37,7 @@ def screened(block: RecordBlock, plasma: dict[str, Estimate] | None = None) -> R
         for name, limits in LIMITS.items():
             samples = rows if rows.varies(name) else records
             verdicts += [(place, limits.exclude(found), samples.by_row) for place, found in samples.estimates(name)]
-        samples = rows if rows.varies(*PLASMA_INPUTS) else records
+        samples = rows if rows.varies(*PLASMA_INPUTS) and block.n_rows.any() else records
         plasma = plasma_quantities(samples) if plasma is None else plasma
         spoilt = _in_impossible_profiles(samples, plasma)
         verdicts += [(place, spoilt, samples.by_row) for place in samples.places(*_DENSITIES)]
