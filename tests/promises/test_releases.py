@@ -14,6 +14,8 @@ import pyarrow.parquet
 import pytest
 
 import ionodb
+from ionodb.parsers.cedar.dataset import detect_flavour, read_chunks
+from ionodb.parsers.core.content import Content
 from ionodb.pipelines.maintain.verify import verify
 from tests.promises import user_program
 from tests.promises.conftest import contents, documented, run_steps
@@ -55,10 +57,24 @@ def datasets(path):
     found = {}
     with h5py.File(path) as file:
         file.visititems(lambda name, node: found.update({name: node[()]} if isinstance(node, h5py.Dataset) else {}))
+    if (name := "Metadata/Experiment Parameters") in found:  # releases did not mark a by-product
+        found[name] = np.array([row for row in found[name].tolist() if row[0] != b"by product"], object)
     return {
         name: np.asarray(array).tobytes() if array.dtype.kind != "O" else array.tolist()
         for name, array in found.items()
     }
+
+
+def words_and_cards(path):
+    """Of 16-bit CEDAR, but for the cards that releases lacked or had wrong: a by-product's, and SSIES's table."""
+    content, words, texts = Content.of(path.read_bytes()), [], []
+    for chunk in read_chunks(content, detect_flavour(content)):
+        places = zip(chunk.prologues, chunk.bodies, chunk.ends, strict=True)
+        words += [prologue.tobytes() + chunk.words[first:end].tobytes() for prologue, first, end in places]
+        for text in chunk.texts:
+            mended = (b"CBYPROD", b"CTABLE") if text.kinst == 8100 else b"CBYPROD"
+            texts.append((text.number, text.prologue[1:], [card for card in text.cards if not card.startswith(mended)]))
+    return words, texts
 
 
 def without_credits(path):
@@ -68,6 +84,7 @@ def without_credits(path):
     attributes = json.loads(metadata.pop(b"PANDAS_ATTRS"))
     metadata.pop(b"credits", None)
     attributes.pop("credits", None)
+    attributes.pop("derived", None)
     return [(field, field.metadata) for field in table.schema], table.to_pandas().to_csv(), metadata, attributes
 
 
@@ -87,6 +104,8 @@ def test_exports_and_the_cookbook_give_the_same(release, written, upgraded, tmp_
                 pd.testing.assert_frame_equal(new[old.columns], old, rtol=1e-9)
         elif then.suffix in (".hdf5", ".nc"):
             assert datasets(now) == datasets(then), name
+        elif name in ("cbf", "character", "filtered.blk"):
+            assert words_and_cards(now) == words_and_cards(then), name
         elif then.suffix == ".parquet":
             assert without_credits(now) == without_credits(then), name
         else:
