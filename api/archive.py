@@ -33,12 +33,12 @@ from .pipelines.ingest.run import IngestOptions, ingest
 from .pipelines.maintain.prefer import Preference, prefer
 from .pipelines.maintain.refresh import RefreshReport, refresh
 from .pipelines.selection.dates import Moment, as_utc
+from .pipelines.selection.indices import load_indices
 from .pipelines.selection.points import derive_points
 from .pipelines.selection.selected import Selected, Selection, find_sources
 from .pipelines.sources.outcomes import IngestReport
 from .pipelines.sources.reopen import open_source
 from .pipelines.store.database import reading
-from .pipelines.store.indices import load_indices
 from .pipelines.versions.notes import version_notes
 
 if TYPE_CHECKING:

@@ -17,7 +17,7 @@ from .tables.ssies import views as ssies
 
 __all__ = ["metadata"]
 
-_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, isis, indices, versions)
+_FAMILIES = (cedar, madrigal, eiscat, ssies, tapes, isis, versions)
 PACKINGS = (VALUES, *SAMPLES)
 TABLES = [table for table in metadata.sorted_tables if not any(table in packing.stored for packing in PACKINGS)]
 """Those that can be read and changed on every engine, whether as tables or as views."""
@@ -47,4 +47,10 @@ def views(engine: str) -> list[View]:
     """Their names and columns are the same on every engine. Each may use those before it, and the `packings`."""
     wide_sources = [source for family in _FAMILIES for source in family.SOURCES]
     own = [view for family in _FAMILIES for view in family.VIEWS]
-    return [*core.VIEWS, *own, *quantities.views(engine), measurements_view(engine, wide_sources)]
+    return [
+        *core.VIEWS,
+        *own,
+        *indices.views(engine),
+        *quantities.views(engine),
+        measurements_view(engine, wide_sources),
+    ]

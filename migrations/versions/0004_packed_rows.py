@@ -21,8 +21,7 @@ _QUANTITIES = {
     "plasma": ("ne", "ne_uncorrected", "ti", "te", "vlos"),
     "neutrals": ("wind_east", "wind_north", "wind_up", "tn"),
 }
-
-
+_GROWING_AT_THE_END = ("value_rows", "plasma", "record_entries", "ion_drift_entries", "flagged_rows")
 _OWN_QUALITIES = {"plasma": ("ne", "ti", "te", "vlos"), "neutrals": ("wind", "tn")}
 _DRIFTS = ("v_east", "v_north", "v_up", "v_perp_east", "v_perp_north", "v_antiparallel")
 _SHARED = {"file_id": sa.Integer, "kinst": sa.Integer, "kindat": sa.Integer, "satellite": sa.Text, "time": UtcTime}
@@ -89,19 +88,26 @@ def _sample_tables(connection: sa.Connection, name: str) -> None:
             op.add_column(name, sa.Column(column, kind))
         return
     op.drop_table(name)
+    rest = _measured(_QUANTITIES[name]) | {"quality": sa.SmallInteger} | _added(name, sa.SmallInteger, sa.Integer)
+    _in_runs(name, rest)
+
+
+def _in_runs(name: str, rest: dict[str, Any]) -> None:
     key = {"record_id": sa.BigInteger, "run_no": sa.Integer}
     _create(f"{name}_runs", key, _SHARED)
     op.create_index(op.f(f"ix_{name}_runs_time"), f"{name}_runs", ["time"])
-    rest = _measured(_QUANTITIES[name]) | {"quality": sa.SmallInteger} | _added(name, sa.SmallInteger, sa.Integer)
     _create(f"{name}_samples", key | {"row_no": sa.Integer}, rest)
 
 
-def _new_derived_tables() -> None:
+def _new_derived_tables(connection: sa.Connection) -> None:
     key = {"record_id": sa.BigInteger, "row_no": sa.Integer}
     peak = dict.fromkeys(("latitude", "longitude", "nmf2", "hmf2_km"), sa.Double)
     for name, own in (("ion_drift_entries", _measured(_DRIFTS)), ("peak_entries", {**peak, "origin": sa.Text})):
-        _create(name, key, {**_SHARED, **own, "quality": sa.Text})
-        op.create_index(op.f(f"ix_{name}_time"), name, ["time"])
+        if (name, connection.dialect.name) == ("ion_drift_entries", "sqlite"):
+            _in_runs(name, own | {"quality": sa.SmallInteger})
+        else:
+            _create(name, key, {**_SHARED, **own, "quality": sa.Text})
+            op.create_index(op.f(f"ix_{name}_time"), name, ["time"])
     _create(
         "flagged_rows",
         {"record_id": sa.BigInteger, "part": sa.SmallInteger, "row_no": sa.Integer},
@@ -112,13 +118,15 @@ def _new_derived_tables() -> None:
 def upgrade() -> None:
     connection = op.get_bind()
     _place_columns(connection)
-    _new_derived_tables()
+    _new_derived_tables(connection)
     for name in _QUANTITIES:
         _sample_tables(connection, name)
     if connection.dialect.name == "sqlite":
         _records_by_row_id()
     if connection.dialect.name != "duckdb":
         _value_tables()
+        for name in _GROWING_AT_THE_END if connection.dialect.name == "postgresql" else ():
+            op.execute(f"ALTER INDEX pk_{name} SET (fillfactor = 100)")
         windows = record_windows(connection)
         for done, window in enumerate(windows, 1):
             insert_stored(connection, record_values, read_window(connection, record_values, window))

@@ -13,23 +13,14 @@ _VALUES = ("kp", "ap", "ap_daily", "f107", "f107_mean")
 
 def upgrade() -> None:
     op.create_table(
-        "index_entries",
-        sa.Column("record_id", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("file_id", sa.Integer()),
-        sa.Column("kindat", sa.Integer()),
-        sa.Column("start_time", UtcTime()),
-        *(sa.Column(name, sa.Double()) for name in (*_VALUES, "dst")),
-        sa.PrimaryKeyConstraint("record_id", name=op.f("pk_index_entries")),
-        sqlite_with_rowid=False,
-    )
-    op.create_index(op.f("ix_index_entries_start_time"), "index_entries", ["start_time"])
-    op.create_table(
-        "index_periods",
-        sa.Column("start_time", UtcTime(), nullable=False),
-        sa.Column("end_time", UtcTime()),
-        *(sa.Column(name, sa.Double()) for name in _VALUES),
+        "index_days",
+        sa.Column("day", UtcTime(), nullable=False),
+        sa.Column("first_period", sa.SmallInteger(), autoincrement=False, nullable=False),
+        sa.Column("last_period", sa.SmallInteger()),
         sa.Column("provisional", sa.Boolean()),
+        *(sa.Column(f"{name}_{period}", sa.SmallInteger()) for name in _VALUES[:2] for period in range(8)),
+        *(sa.Column(name, sa.Double()) for name in _VALUES[2:]),
         *(sa.Column(f"{name}_file_id", sa.Integer()) for name in _VALUES),
-        sa.PrimaryKeyConstraint("start_time", name=op.f("pk_index_periods")),
+        sa.PrimaryKeyConstraint("day", "first_period", name=op.f("pk_index_days")),
         sqlite_with_rowid=False,
     )

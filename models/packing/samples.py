@@ -1,4 +1,4 @@
-"""`plasma` and `neutrals` on SQLite: what the gates of a profile share stands once, and is indexed once.
+"""The tables of samples on SQLite: what the gates of a profile share stands once, and is indexed once.
 
 SQLite holds times as text, which with its index is a third of a sample. PostgreSQL and DuckDB would gain little.
 """
@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from ..base import QUALITIES, QualityName, column, record_id, row_no, table
 from ..columns import Columns, row_count, take
-from ..tables.quantities import SURROUNDINGS, neutrals, plasma
+from ..tables.quantities import SURROUNDINGS, ion_drift_entries, neutrals, plasma
 from .contract import Packing, StoredRows, same
 
 _SHARED = ("file_id", "kinst", "kindat", "satellite", "time")
@@ -82,4 +82,4 @@ def _packing(shown: sa.Table) -> Packing:
     return Packing(shown, ("sqlite",), (runs, samples), select, triggers, partial(_pack, runs, samples))
 
 
-SAMPLES = [_packing(plasma), _packing(neutrals)]
+SAMPLES = [_packing(plasma), _packing(neutrals), _packing(ion_drift_entries)]

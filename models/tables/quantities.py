@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from ..base import QualityName, UtcTime, View, ViewColumn, column, file_id, record_id, row_no, shown, table
 from .core import IS_PREFERRED
-from .indices import index_entries, index_periods, join_period
+from .indices import indices_at
 
 SCREENED = {
     "plasma": ("ne", "ne_uncorrected", "ti", "te", "vlos"),
@@ -126,7 +126,7 @@ flagged_rows = table(
     column("marks", sa.BigInteger, "Two bits a value, at its `layout_columns.mark_bit`: 1 assumed, 2 bad"),
 )
 
-DERIVED = (plasma, neutrals, ion_drift_entries, peak_entries, flagged_rows, index_entries)
+DERIVED = (plasma, neutrals, ion_drift_entries, peak_entries, flagged_rows)
 """Computed from the stored values."""
 
 
@@ -141,8 +141,8 @@ def _preferred(name: str, description: str, source: sa.Table, engine: str) -> Vi
     ]
     joined = f"{source.name} s"
     if bits:
-        columns += shown("i", index_periods, "kp", "f107")
-        joined += f" {join_period(engine, 's.time')}"
+        indices, join = indices_at(engine, "s.time")
+        columns, joined = columns + indices, f"{joined} {join}"
     return View(name, description, columns, f"{joined} WHERE {IS_PREFERRED.format('s')}")
 
 

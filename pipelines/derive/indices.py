@@ -20,7 +20,7 @@ _WHERE_TO_GET_DST = f"the HDF5 file of the instrument {DST_KINST}, DST Index, fr
 @dataclass(frozen=True)
 class Index:
     column: str
-    """In `index_entries`."""
+    """In `indices`."""
     lowest: float
     highest: float
     """Beyond these, in the column's unit, a number is a mark for a missing value."""
@@ -32,7 +32,7 @@ class Index:
 
 INDICES = {
     "kp": Index("kp", 0, 9, decimals=1),  # GFZ's 4.333 must group with the 4.3 of the others
-    "ap3": Index("ap", 0, 400),
+    "ap3": Index("ap", 0, 400, decimals=0),
     "ap": Index("ap_daily", 0, 400),
     "f10.7": Index("f107", 1, 3000, 1e22),
     "fbar": Index("f107_mean", 1, 3000, 1e22),
@@ -51,7 +51,7 @@ def _is_one_period(block: RecordBlock, period: np.timedelta64) -> Mask:
 
 
 def index_rows(block: RecordBlock) -> Columns:
-    """What an index file's records give to `index_entries`. An assumed or bad value is no observation."""
+    """The indices in an index file's records. An assumed or bad value is no observation."""
     found: Columns = {}
     for quantity in block.scalars if block.kinst in (KINST, DST_KINST) else ():
         if index := INDICES.get(quantity.parameter.mnemonic):

@@ -8,12 +8,10 @@ import numpy as np
 from ...models.columns import Columns, row_count, take
 from ...models.packing.values import Place
 from ...models.tables import quantities as tables
-from ...models.tables.indices import index_entries
 from ...parsers.core.records import OK, RecordBlock
 from .catalogue import at_points
 from .clean import screened
 from .flags import flagged_rows, graded
-from .indices import index_rows
 from .peaks import PEAK_INPUTS, given_peaks, profile_peaks
 from .physics import (
     DRIFT_INPUTS,
@@ -155,7 +153,6 @@ def derived_rows(block: RecordBlock, places: Sequence[Place]) -> TableRows:
             if rows.has(*derived.inputs):
                 made += [table for samples in _sample_sets(derived, rows) for table in _rows(derived, samples)]
         made += _peaks(block, next((columns for name, columns in made if name == _CANDIDATES), {}))
-        made.append((index_entries.name, index_rows(block)))
     for name, columns in made:
         if name != _CANDIDATES and row_count(columns):
             yield (

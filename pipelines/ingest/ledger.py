@@ -11,9 +11,9 @@ from ...models.bulk import insert_rows
 from ...models.columns import storable_text
 from ...models.reading import in_pieces
 from ...models.tables.core import files, record_groups, seen_paths
+from ..selection.indices import settle_indices
 from ..sources.outcomes import Status
 from ..store.experiments import regroup
-from ..store.indices import settle_indices
 from ..store.layouts import store_layouts
 from ..versions.spans import shared_periods, store_spans
 from ..versions.upkeep import loaded_with, note_names, settle

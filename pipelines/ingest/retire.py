@@ -8,7 +8,7 @@ from ...models.base import RECORDS_PER_FILE
 from ...models.reading import in_pieces
 from ...models.schema import TABLES, stored_tables
 from ...models.tables.core import files, segments
-from ..store.indices import settling_indices
+from ..selection.indices import settling_indices
 from ..versions.spans import shared_periods
 from ..versions.upkeep import forget_contents, settle
 

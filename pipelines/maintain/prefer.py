@@ -12,10 +12,10 @@ from ...models.reading import in_pieces
 from ...models.tables.core import files
 from ...models.tables.versions import chosen_contents
 from ..ingest.ledger import FileRow, current_files
+from ..selection.indices import settle_indices
 from ..selection.selected import EmptySelection
 from ..store.database import reading, writing
 from ..store.holdings import Listing, duplicates
-from ..store.indices import settle_indices
 from ..versions.spans import shared_periods
 from ..versions.upkeep import settle
 from .remove import named_files

@@ -24,12 +24,12 @@ from ...models.tables.core import (
 from ..ingest.credits import rebuild_credits
 from ..ingest.ledger import close_rejections, current_files
 from ..ingest.retire import data_tables, of_file, retire
+from ..selection.indices import settling_indices
 from ..selection.selected import EmptySelection, Selected, Selection, find_experiments, find_sources
 from ..sources.discover import canonical
 from ..sources.paths import stored_path
 from ..store.database import reading, writing
 from ..store.experiments import regroup
-from ..store.indices import settling_indices
 from ..versions.spans import shared_periods
 from ..versions.upkeep import renew_spans, settle
 

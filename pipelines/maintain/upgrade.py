@@ -97,7 +97,7 @@ def upgrade_database(
             _give_space_back(database, connection, tell)
         elif database.kind == "postgresql" and state is SchemaState.OLDER:
             connection.exec_driver_sql(
-                "ANALYZE value_rows, loose_values, layout_columns, flagged_rows, plasma, neutrals, index_periods"
+                "ANALYZE value_rows, loose_values, layout_columns, flagged_rows, plasma, neutrals, index_days"
             )
             connection.commit()
     return revision, REVISIONS[-1]

@@ -18,9 +18,9 @@ from ...models.tables.core import files, header_entries, record_groups, seen_pat
 from ...models.tables.versions import file_credits, outranked_records, product_spans
 from ...models.views import missing_views
 from ..ingest.retire import RECORD_KEYS, data_tables
+from ..selection.indices import are_indices_settled
 from ..sources.reopen import contents_on_disk, open_source
 from ..store.database import reading, schema_drift
-from ..store.indices import are_indices_settled
 from ..versions.upkeep import misjudged
 from .refresh import stale_files
 

@@ -40,11 +40,11 @@ from ..formats.registry import readers
 from ..sources.discover import canonical
 from ..sources.paths import stored_path
 from ..store.holdings import describe_holdings
-from ..store.indices import load_indices
 from ..store.layouts import Layout, read_layouts
 from ..store.sites import read_sites
 from .fetch import fetch_blocks
 from .filters import check_names, narrow
+from .indices import load_indices
 
 _PAGE_RECORDS = 50_000
 _PAGE_FILES = 200

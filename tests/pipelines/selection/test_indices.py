@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import ionodb
 from ionodb.config.errors import IonodbError
 from ionodb.pipelines.maintain.copy import copy_database
 from ionodb.pipelines.maintain.prefer import prefer
 from ionodb.pipelines.maintain.refresh import refresh
 from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.maintain.verify import verify
+from ionodb.pipelines.selection.indices import load_indices
 from ionodb.pipelines.store.database import reading
-from ionodb.pipelines.store.indices import load_indices
-from tests.support.helpers import execute, load, rows, scalar
+from tests.support.helpers import address, execute, load, rows, scalar
 from tests.support.index_files import CSV_TITLES, csv_day, gfz_day, madrigal_indices
 from tests.support.madrigal_files import NOON, write_file
 from tests.support.plain_files import write
@@ -95,6 +96,21 @@ def test_late_indices_reach_the_clean_views_on_the_right_side_of_each_boundary(d
     np.testing.assert_array_equal(found, np.array([kp for kp, _ in expected], float))
 
 
+@pytest.mark.every_engine
+def test_a_day_with_two_sources_and_a_gap(db, tmp_path):
+    worse = text(tmp_path / "nowcast.txt", gfz_day(kp=4, definitive=0))
+    load(db, madrigal_indices(tmp_path / "geo.hdf5", 4, kp=[0.3, np.nan, 2.7, 9]))
+    sql = "SELECT start_time, end_time, kp, f107 FROM indices ORDER BY start_time"
+    assert [(str(a)[11:], str(b)[11:], *rest) for a, b, *rest in rows(db, sql)] == [
+        ("00:00:00", "03:00:00", 0.3, None),
+        ("06:00:00", "09:00:00", 2.7, None),
+        ("09:00:00", "12:00:00", 9, None),
+    ]
+    load(db, worse)
+    assert [row[2:] for row in rows(db, sql)] == [(kp, 160) for kp in (0.3, 4, 2.7, 9, 4, 4, 4, 4)]
+    assert ionodb.open(address(db)).query(sql).end_time.iloc[-1] == pd.Timestamp("2021-03-11")
+
+
 def test_a_radars_own_kp_is_no_index_and_the_error_says_what_to_get(db, tmp_path):
     load(db, madrigal_indices(tmp_path / "radar.hdf5", kinst=72, kp=5.0))
     with pytest.raises(IonodbError, match=r"SW-All\.csv from https://celestrak\.org"):
@@ -116,7 +132,7 @@ def test_a_correction_reaches_indices_by_refresh_and_survives_a_copy(db, absent_
     execute(db, "UPDATE record_values SET value = 8 WHERE code = 310")
     assert len(verify(db, derived=True).problems) == 1
     refresh(db)
-    execute(db, "DELETE FROM index_periods")
+    execute(db, "DELETE FROM index_days")
     assert "`indices` is not what" in verify(db, derived=True).problems[0]
     refresh(db)
     copy_database(db, copied := absent_database("duckdb"))
