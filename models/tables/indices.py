@@ -64,4 +64,6 @@ def views(engine: str) -> list[View]:
     ]
     description = "Observed geomagnetic and solar indices, one row for each three hours. There are no forecasts."
     source = f"{index_days.name} i CROSS JOIN ({periods}) k WHERE k.n BETWEEN i.first_period AND i.last_period"
+    # So SQLite works the periods out once, and then finds the rows that are joined to each by their index.
+    source += " LIMIT -1" if engine == "sqlite" else ""
     return [View("indices", description, columns, source)]

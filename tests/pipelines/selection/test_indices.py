@@ -150,3 +150,9 @@ def test_madrigals_real_file_gives_madrigals_own_answers(sqlite_db, real_data):
     # Its first 40 days have a mean of 0, and its last 40 repeat the one before.
     span = rows(sqlite_db, "SELECT min(start_time), max(start_time) FROM indices WHERE f107_mean IS NOT NULL")
     assert span == [("1950-02-10 00:00:00", "2015-08-21 21:00:00")]
+
+
+@pytest.mark.parametrize("view", ["plasma", "peaks", "ion_drifts"])
+def test_sqlite_joins_the_periods_through_the_index_of_times(sqlite_db, view):
+    join = f"SELECT i.kp FROM {view} p JOIN indices i ON p.time >= i.start_time AND p.time < i.end_time"
+    assert any("(time>? AND time<?)" in step[-1] for step in rows(sqlite_db, f"EXPLAIN QUERY PLAN {join}"))
