@@ -22,6 +22,7 @@ from ...models.engines import Database
 from ...models.tables.core import header_cards
 from ...parsers.core.records import RecordBlock
 from ..selection.dates import parse_time
+from ..selection.indices import index_editions
 from ..selection.selected import EmptySelection, Selected, Selection
 from ..store.database import exists, reading
 from ..store.outputs import Outputs
@@ -57,6 +58,7 @@ class _Note:
     reading_seconds: float = 0.0
     outputs: dict[str, int] = field(default_factory=dict)
     """The size of each file written, by name."""
+    indices: str = ""
 
 
 def note_path(output: Path) -> Path:
@@ -143,12 +145,18 @@ def _look(database: Database, standing: StandingExport, settings: Settings, old:
             "its source files changed": sources != old.sources,
         }
         reason = next((words for words, applies in reasons.items() if applies), None)
-        if not reason and 0 <= time.time() - old.values_read_at < _REST_PER_READING * old.reading_seconds:
+        indices = _digest(index_editions(connection)) if standing.parameters or standing.filters else ""
+        if (
+            not reason
+            and indices == old.indices
+            and 0 <= time.time() - old.values_read_at < _REST_PER_READING * old.reading_seconds
+        ):
             return old, None
         began = time.monotonic()
         values = _values_digest(selected, standing.headers)
-    new = _Note(definition, sources, values, time.time(), time.monotonic() - began, old.outputs)
-    return new, reason or ("its values were corrected" if values != old.values else None)
+    new = _Note(definition, sources, values, time.time(), time.monotonic() - began, old.outputs, indices)
+    cause = "its values were corrected" if indices == old.indices else "the indices changed"
+    return new, reason or (cause if values != old.values else None)
 
 
 def _write(database: Database, standing: StandingExport, settings: Settings, note: _Note) -> Sequence[str]:

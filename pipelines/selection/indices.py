@@ -182,6 +182,12 @@ def settle_all_indices(connection: sa.Connection) -> None:
     _settle(connection, _ALL_TIME)
 
 
+def index_editions(connection: sa.Connection) -> list[tuple[str, int | None]]:
+    """The hash of each loaded index file, and whether it was chosen: all that decides the indices."""
+    ids = connection.scalars(sa.select(record_groups.c.file_id).where(record_groups.c.kinst.in_((KINST, DST_KINST))))
+    return [(source.sha256, source.choice_no) for source in _sources(connection, sorted(set(ids)))]
+
+
 def load_indices(connection: sa.Connection, start: datetime, end: datetime) -> Indices:
     """The indices for any time from `start` to `end`, both included, and for the day before, which models need."""
     span = (max(start, datetime.min + 2 * _DAY) - _DAY - timedelta(hours=3), end)

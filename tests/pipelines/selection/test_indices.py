@@ -9,6 +9,9 @@ import pytest
 
 import ionodb
 from ionodb.config.errors import IonodbError
+from ionodb.config.settings import Settings
+from ionodb.config.settings.serve import StandingExport
+from ionodb.pipelines.export import standing
 from ionodb.pipelines.maintain.copy import copy_database
 from ionodb.pipelines.maintain.prefer import prefer
 from ionodb.pipelines.maintain.refresh import refresh
@@ -156,3 +159,12 @@ def test_madrigals_real_file_gives_madrigals_own_answers(sqlite_db, real_data):
 def test_sqlite_joins_the_periods_through_the_index_of_times(sqlite_db, view):
     join = f"SELECT i.kp FROM {view} p JOIN indices i ON p.time >= i.start_time AND p.time < i.end_time"
     assert any("(time>? AND time<?)" in step[-1] for step in rows(sqlite_db, f"EXPLAIN QUERY PLAN {join}"))
+
+
+def test_a_standing_export_follows_new_indices_at_once(sqlite_db, tmp_path, rivals):
+    load(sqlite_db, write_file(tmp_path / "radar.hdf5", [0], {"ti": 900.0}), rivals[2])
+    export = StandingExport(tmp_path / "out.csv", sources=("radar.hdf5",), parameters=("ti", "kp"))
+    standing.refresh(sqlite_db, export, Settings())
+    load(sqlite_db, rivals[0])
+    assert "the indices changed" in standing.refresh(sqlite_db, export, Settings()).message
+    assert pd.read_csv(export.path).kp.tolist() == [1]
