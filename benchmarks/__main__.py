@@ -14,7 +14,7 @@ from .harness import Result
 
 NAMES = (
     *("cedar_decode", "loading", "short_records", "eiscat", "ssies", "tapes", "madrigal"),
-    *("plasma", "indices", "derived", "startup", "scaling", "cluster"),
+    *("plasma", "derived", "startup", "scaling", "cluster"),
 )
 
 

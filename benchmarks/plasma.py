@@ -1,4 +1,4 @@
-"""An hour of all instruments in an altitude band, out of 10 million rows of `plasma`.
+"""An hour of all instruments out of 10 million rows of `plasma`, with all indices since 1957 loaded.
 
 The rows are derived from made-up records, and written by the loader's own bulk path, an instrument at a time.
 """
@@ -14,7 +14,7 @@ import numpy as np
 import sqlalchemy as sa
 
 import ionodb
-from benchmarks.harness import Result, engines
+from benchmarks.harness import Result, engines, real_data
 from ionodb.config.codes import code_table
 from ionodb.models.base import RECORDS_PER_FILE, UtcTime
 from ionodb.models.columns import as_columns
@@ -30,6 +30,7 @@ RADARS = (10, 20, 31, 61, 72, 80, 95)
 DAYS, RECORDS_A_DAY, GATES = 25, 1440, 40
 FIRST_DAY = datetime(2021, 3, 1)
 QUERY = "SELECT * FROM plasma WHERE time >= :start AND time < :end AND altitude_km BETWEEN 250 AND 350"
+CLEAN_QUERY = "SELECT * FROM clean_plasma WHERE time >= :start AND time < :end"
 RANGES_KM = 90.0 + 15 * np.arange(GATES)
 IN_BAND = len(RADARS) * 60 * np.count_nonzero((RANGES_KM > 250) & (RANGES_KM < 350))
 
@@ -63,30 +64,41 @@ def _fill(target: str) -> int:
     return written
 
 
-def _milliseconds(count_rows: Callable[[dict[str, datetime]], int], first_hour: int) -> list[float]:
+def _milliseconds(count_rows: Callable[[dict[str, datetime]], int], first_hour: int, expected: int) -> list[float]:
     """Each hour is asked for once, so that no engine answers from the pages of the last query."""
     times = []
     for hour in range(first_hour, DAYS * 24, DAYS * 24 // 9):
         start, began = FIRST_DAY + timedelta(hours=hour), time.perf_counter()
         found = count_rows({"start": start, "end": start + timedelta(hours=1)})
         times.append((time.perf_counter() - began) * 1e3)
-        if found != IN_BAND:
-            raise RuntimeError(f"the hour from {start} gave {found} rows, not {IN_BAND}")
+        if found != expected:
+            raise RuntimeError(f"the hour from {start} gave {found} rows, not {expected}")
     return times
 
 
-def _measure(engine: str, target: str) -> Result:
-    written, archive = _fill(target), ionodb.open(target)
+def _measure(engine: str, target: str) -> Iterator[Result]:
+    archive = ionodb.open(target)
+    archive.ingest(real_data() / "indices" / "SW-All.txt.gz")
+    written, in_an_hour = _fill(target), len(RADARS) * 60 * GATES
+    times = [sa.bindparam(name, type_=UtcTime()) for name in ("start", "end")]
+    band, clean = (sa.text(sql).bindparams(*times) for sql in (QUERY, CLEAN_QUERY))
     with reading(Database(target)) as connection:
-        statement = sa.text(QUERY).bindparams(*(sa.bindparam(name, type_=UtcTime()) for name in ("start", "end")))
-        fetched = _milliseconds(lambda hour: len(connection.execute(statement, hour).all()), 7)
-    framed = _milliseconds(lambda hour: len(archive.query(QUERY, hour)), 4)
+        fetched = _milliseconds(lambda hour: len(connection.execute(band, hour).all()), 7, IN_BAND)
+        with_kp = _milliseconds(
+            lambda hour: sum(row[-2] is not None for row in connection.execute(clean, hour).all()), 12, in_an_hour
+        )
+    framed = _milliseconds(lambda hour: len(archive.query(QUERY, hour)), 4, IN_BAND)
     detail = (
-        f"{IN_BAND:,} of {written:,} rows fetched; median of {len(fetched)} hours, slowest {max(fetched):.0f} ms; "
+        f"{IN_BAND:,} of {written:,} rows; median of {len(fetched)} hours, slowest {max(fetched):.0f} ms; "
         f"{median(framed):.0f} ms from connecting to a DataFrame"
     )
-    return Result(f"An hour of plasma in an altitude band, {engine}", median(fetched), "ms", at_most=100, detail=detail)
+    yield Result(
+        f"{engine}: an hour of `plasma` in an altitude band", median(fetched), "ms", at_most=100, detail=detail
+    )
+    detail = f"{in_an_hour:,} rows; slowest {max(with_kp):.0f} ms"
+    yield Result(f"{engine}: a whole hour of `clean_plasma`", median(with_kp), "ms", at_most=150, detail=detail)
 
 
 def run(folder: Path) -> Iterator[Result]:
-    return (_measure(engine.name, engine.create("plasma")) for engine in engines(folder))
+    for engine in engines(folder):
+        yield from _measure(engine.name, engine.create("plasma"))
