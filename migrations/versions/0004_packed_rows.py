@@ -82,12 +82,16 @@ def _value_tables() -> None:
 
 
 def _sample_tables(connection: sa.Connection, name: str) -> None:
-    if connection.dialect.name != "sqlite":
+    if connection.dialect.name == "postgresql":
         op.execute(f"TRUNCATE {name}")
         for column, kind in _added(name, sa.Text, sa.Double).items():
             op.add_column(name, sa.Column(column, kind))
         return
     op.drop_table(name)
+    if connection.dialect.name == "duckdb":  # which cannot both empty and alter a table in one transaction
+        rest = _measured(_QUANTITIES[name]) | {"quality": sa.Text} | _added(name, sa.Text, sa.Double)
+        _create(name, {"record_id": sa.BigInteger, "row_no": sa.Integer}, _SHARED | rest)
+        return
     rest = _measured(_QUANTITIES[name]) | {"quality": sa.SmallInteger} | _added(name, sa.SmallInteger, sa.Integer)
     _in_runs(name, rest)
 

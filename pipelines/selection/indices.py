@@ -45,6 +45,17 @@ def _sources(connection: sa.Connection, ids: Sequence[int]) -> list[sa.Row[Any]]
     return sorted(loaded, key=lambda row: (row.end_time, row.sha256), reverse=True)
 
 
+def _groups(connection: sa.Connection, *conditions: sa.ColumnElement[bool]) -> list[sa.Row[Any]]:
+    """Those of `record_groups` that may hold indices. Records of an instant cannot."""
+    groups = record_groups.c
+    is_lasting = groups.end_time > groups.start_time
+    return list(
+        connection.execute(
+            sa.select(record_groups).where(groups.kinst.in_((KINST, DST_KINST)), is_lasting, *conditions)
+        )
+    )
+
+
 def _no_entries() -> Columns:
     found: Columns = {name: np.zeros(0, np.int64) for name in ("record_id", "kindat", "file_id", "edition", "choice")}
     return found | {"start_time": np.zeros(0, "M8[us]")} | {index.column: np.zeros(0) for index in INDICES.values()}
@@ -76,9 +87,8 @@ def _held_mean_from(connection: sa.Connection, source: sa.Row[Any]) -> datetime 
 def _ranked(connection: sa.Connection, span: Span) -> Columns:
     """What every file says, by time, and for one time the best first."""
     groups, parts = record_groups.c, [_no_entries()]
-    near = (groups.kinst.in_((KINST, DST_KINST)), groups.start_time <= span[1], groups.last_start_time >= span[0])
-    file_ids = sorted(set(connection.scalars(sa.select(groups.file_id).where(*near))))
-    for edition, source in enumerate(_sources(connection, file_ids)):
+    near = _groups(connection, groups.start_time <= span[1], groups.last_start_time >= span[0])
+    for edition, source in enumerate(_sources(connection, sorted({group.file_id for group in near}))):
         held = _held_mean_from(connection, source)
         for part in _entries(connection, source, span):
             if held and "f107_mean" in part:
@@ -143,10 +153,7 @@ def _settled(connection: sa.Connection, span: Span) -> Columns:
 
 
 def _span_of(connection: sa.Connection, file_ids: Sequence[int]) -> Span | None:
-    groups = record_groups.c
-    statement = sa.select(groups.kinst, groups.start_time, groups.last_start_time)
-    pieces = (connection.execute(statement.where(groups.file_id.in_(ids))) for ids in in_pieces(file_ids))
-    held = [row for rows in pieces for row in rows if row.kinst in (KINST, DST_KINST)]
+    held = [row for ids in in_pieces(file_ids) for row in _groups(connection, record_groups.c.file_id.in_(ids))]
     return (min(row.start_time for row in held), max(row.last_start_time for row in held)) if held else None
 
 
@@ -184,8 +191,8 @@ def settle_all_indices(connection: sa.Connection) -> None:
 
 def index_editions(connection: sa.Connection) -> list[tuple[str, int | None]]:
     """The hash of each loaded index file, and whether it was chosen: all that decides the indices."""
-    ids = connection.scalars(sa.select(record_groups.c.file_id).where(record_groups.c.kinst.in_((KINST, DST_KINST))))
-    return [(source.sha256, source.choice_no) for source in _sources(connection, sorted(set(ids)))]
+    ids = {group.file_id for group in _groups(connection)}
+    return [(source.sha256, source.choice_no) for source in _sources(connection, sorted(ids))]
 
 
 def load_indices(connection: sa.Connection, start: datetime, end: datetime) -> Indices:
