@@ -20,6 +20,8 @@ class Writer:
     """It writes the words that readers' `to_words` give."""
     madrigal_reads: bool = False
     """It takes `--for-madrigal`."""
+    merges_versions: bool = False
+    """It writes each sample once, whichever files hold it."""
 
 
 @dataclass

@@ -64,7 +64,7 @@ def export(
                     )
                 if not writer.sixteen_bit:
                     report.notes += left_out(selected)
-                report.notes += version_notes(selected)
+                report.notes += version_notes(selected, writer.merges_versions)
                 if not report.n_records and not (selected.whole_files and report.n_headers):
                     raise selected.nothing_found()
             report.paths = outputs.publish()

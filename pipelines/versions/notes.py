@@ -26,7 +26,7 @@ def outranked_among(selected: Selected) -> Iterator[Columns]:
             yield take(rows, np.isin(rows["record_id"], page["record_id"]))
 
 
-def version_notes(selected: Selected) -> list[str]:
+def version_notes(selected: Selected, are_merged: bool = False) -> list[str]:
     ids = [source.id for source in selected.files]
     inside = outside = 0
     for rows in outranked_among(selected):
@@ -35,7 +35,7 @@ def version_notes(selected: Selected) -> list[str]:
     leaves_out = selected.selection.preferred or selected.selection.clean
     notes = {
         "are versions of other selected records, so samples count more than once; --preferred keeps one of each": (
-            0 if leaves_out else inside
+            0 if leaves_out or are_merged else inside
         ),
         f"{'were left out, since they ' * leaves_out}have a preferred version in a file that is not selected": outside,
     }

@@ -2,4 +2,7 @@
 
 from ..job import Writer
 
-WRITERS = [Writer(f"ssies-{phase}", (), f"{__name__}.{phase}") for phase in ("phase1", "phase2")]
+WRITERS = [
+    Writer(f"ssies-{phase}", (), f"{__name__}.{phase}", merges_versions=phase == "phase1")
+    for phase in ("phase1", "phase2")
+]

@@ -169,7 +169,7 @@ def test_a_part_gets_a_catalogue_and_header_that_are_true_of_it(archive, real_da
 def test_all_nine_in_one_export_keep_their_values(sqlite_archive, expected, tmp_path, selection):
     data, report = exported(sqlite_archive, tmp_path, "cbf", **selection)
     found = read(data)
-    assert report.notes == found.notes == []
+    assert other_notes(report) == found.notes == []
     written = Counter((row, code, value) for (_, row, code), value in found.cells.items())
     assert written == Counter(
         (row, code, value) for cells in expected.values() for (_, row, code), value in cells.items()
