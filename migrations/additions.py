@@ -43,6 +43,11 @@ def _lost(statement: str) -> str:
     return f"this was yours, and cannot stand on what is now a view, so it is gone: {statement}"
 
 
+def _relations(connection: sa.Connection) -> set[str]:
+    found = stored_objects(connection)
+    return found["table"] | found["view"]
+
+
 def _our_views(connection: sa.Connection) -> list[str]:
     present = stored_objects(connection)["view"]
     return [name for name in reversed(view_definitions(connection.dialect.name)) if name in present]
@@ -93,6 +98,14 @@ class _Catalogue:
             for grant in self.ask(_GRANTS, name)
         ]
 
+    def archive_grants(self) -> set[tuple[str, str]]:
+        """The rights that roles have on the files, their records and their values alike."""
+        found = (
+            {(grant.what, grant.whom) for grant in self.ask(_GRANTS, name) if grant.is_whole}
+            for name in ("files", "record_entries", "record_values")
+        )
+        return set.intersection(*found)
+
     def set_aside(self, view: Any) -> list[str]:
         """Gives the statements that restore it."""
         if not view.is_stored:
@@ -115,7 +128,7 @@ def on_postgresql(connection: sa.Connection, warn: Warn) -> Iterator[None]:
     catalogue, tables, ours = _Catalogue(connection), stored_objects(connection)["table"], _our_views(connection)
     for name in ours:
         catalogue.empty_view(name)
-    grants, views, lost = [], [], []
+    grants, views, lost, before = [], [], [], _relations(connection)
     for name in packings("postgresql").keys() & tables:
         grants += catalogue.grants(name, *(table.name for table in packings("postgresql")[name].stored))
         found = catalogue.ask(_VIEWS_OF, name)
@@ -127,10 +140,13 @@ def on_postgresql(connection: sa.Connection, warn: Warn) -> Iterator[None]:
         views += [statement for view in found for statement in catalogue.set_aside(view)]
         lost += [statement for sql in (_INDEXES, _TRIGGERS) for (statement,) in catalogue.ask(sql, name)]
     # What is made must belong to the archive's owner, even if an administrator runs the upgrade.
-    ((user, owner),) = catalogue.ask(_ROLES, "files")
+    ((user, owner),), everywhere = catalogue.ask(_ROLES, "files"), catalogue.archive_grants()
     run_ddl(connection, f"SET LOCAL ROLE {owner}")
     yield
     run_ddl(connection, f"SET LOCAL ROLE {user}")
+    # Or a role that could ingest or export before would now stop at a new table.
+    for name in _relations(connection) - before:
+        grants += [f'GRANT {what} ON "{name}" TO {whom}' for what, whom in everywhere]
     for statement in (*grants, *views):
         run_ddl(connection, statement)
     for statement in lost:

@@ -1,5 +1,6 @@
 """Real databases and real files for the tests."""
 
+import gc
 import itertools
 import os
 import shutil
@@ -40,6 +41,7 @@ def _own_environment(tmp_path_factory):
                 patch.delenv(name)
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
         patch.setenv("DO_NOT_TRACK", "1")
+        patch.setenv("OPENBLAS_NUM_THREADS", "1")
         patch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
         yield
 
@@ -136,6 +138,12 @@ def db(new_database, engine):
 def sqlite_db(new_database):
     """An empty database, for tests of what cannot depend on the engine."""
     return new_database("sqlite")
+
+
+def pytest_collection_finish():
+    """Or every full collection would walk all the modules and tests."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def pytest_make_parametrize_id(val, argname):

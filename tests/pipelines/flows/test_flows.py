@@ -61,7 +61,7 @@ def test_a_rejection_fails_the_flow_but_the_command_still_reports(api, incoming,
     done = run("ingest", incoming, "--json", db=sqlite_db)
     assert done.returncode == 1
     assert (json.loads(done.stdout)["loaded"], json.loads(done.stdout)["rejected"]) == (3, 1)
-    assert [line.split(":")[0] for line in done.stderr.splitlines()] == ["rejected"]
+    assert [line.split(":")[0] for line in done.stderr.splitlines()] == ["rejected", "note"]  # of versions
     flow_run = last_run(api, "ionodb-ingest")
     assert flow_run["state_type"] == "FAILED"
     (artifact,) = of_run(api, "artifacts", flow_run)

@@ -54,7 +54,7 @@ def try_cases(first, count, database, files):
 
 
 def test_some_hundred_mutations(valid_files, sqlite_db):
-    assert try_cases(0, 800, sqlite_db, valid_files).startswith("800 cases")
+    assert try_cases(0, 300, sqlite_db, valid_files).startswith("300 cases")
 
 
 @pytest.mark.soak

@@ -118,7 +118,7 @@ def half_a_count(database, name):
     ((code, scale),) = rows(database, f"{stored} WHERE mnemonic = :name OR code = :code", name=name, code=CODES[name])
     if code >= 32000:
         return scale * 1e-4 / 2
-    increment = code_table("madrigal2").get(code + 1) or code_table("ncar").get(code + 1)
+    increment = code_table("madrigal2").get(code + 1)
     return (increment.scale if increment and increment.is_increment else scale) / 2
 
 
@@ -143,7 +143,9 @@ def test_hdf5_to_16_bit_and_back_keeps_the_meaning_and_counts_what_did_not_fit(c
         kept = ~np.isnan(after)
         change = after[kept] - before[kept]
         change = (change + 180) % 360 - 180 if frame.attrs["units"][name] == "deg" else change
-        assert (np.abs(change) <= half_a_count(again, base) * 1.000001).all(), name
+        half = half_a_count(again, base) * 1.000001
+        is_tiny_error = (name != base) & (before[kept] > 0) & (before[kept] < half)  # it becomes one count, not 0
+        assert (np.abs(change) <= half * (1 + is_tiny_error)).all(), name
         lost = ~kept & ~np.isnan(before)
         unfit += len(set(table["recno"][lost])) if name == "ut1" else lost.sum()
     assert unfit == report.unfit < 0.02 * len(table) * len(table.dtype.names)
