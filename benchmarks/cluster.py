@@ -1,4 +1,4 @@
-"""Ten million values in many files into PostgreSQL, by one, two and four Dask workers on this machine."""
+"""Ten million values in eight tasks of many files into PostgreSQL, by one, two and four Dask workers on this machine."""
 
 import os
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ def run(folder: Path) -> Iterator[Result]:
         for count in (1, 2, 4):
             options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": folder}
             with LocalCluster(n_workers=count, threads_per_worker=1, **options) as cluster:
-                config.write_text(f"[cluster]\naddress = '{cluster.scheduler_address}'\nbatch_files = 10\n")
+                config.write_text(f"[cluster]\naddress = '{cluster.scheduler_address}'\nbatch_files = 46\n")
                 took = ionodb("ingest", files, "--config", config, "--db", create(f"workers{count}")).seconds
             detail = f"{took:.1f} s, with Prefect's start, against {alone:.1f} s with no cluster"
             yield Result(f"PostgreSQL: Dask workers, {count}", alone / took, "times as fast", detail=detail)

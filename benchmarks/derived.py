@@ -2,6 +2,7 @@
 
 import time
 import warnings
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 

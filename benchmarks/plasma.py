@@ -4,6 +4,7 @@ The rows are derived from made-up records, and written by the loader's own bulk 
 """
 
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from itertools import groupby
@@ -78,7 +79,8 @@ def _milliseconds(count_rows: Callable[[dict[str, datetime]], int], first_hour: 
 
 def _measure(engine: str, target: str) -> Iterator[Result]:
     archive = ionodb.open(target)
-    archive.ingest(real_data() / "indices" / "SW-All.txt.gz")
+    with warnings.catch_warnings(action="ignore"):  # of the forecasts in it
+        archive.ingest(real_data() / "indices" / "SW-All.txt.gz")
     written, in_an_hour = _fill(target), len(RADARS) * 60 * GATES
     times = [sa.bindparam(name, type_=UtcTime()) for name in ("start", "end")]
     band, clean = (sa.text(sql).bindparams(*times) for sql in (QUERY, CLEAN_QUERY))

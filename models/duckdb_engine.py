@@ -80,7 +80,7 @@ def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
         # With no limit, it would keep all that it has written in memory.
         config |= {"threads": 1, "memory_limit": "200MB"}
         # The format of the oldest DuckDB that we run on packs NULLs. Each checkpoint leaves unused blocks behind.
-        config |= {"storage_compatibility_version": "v1.2.0", "checkpoint_threshold": "100MB"}
+        config |= {"storage_compatibility_version": "v1.2.0", "checkpoint_threshold": "40MB"}
     engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"read_only": not write, "config": config})
 
     @sa.event.listens_for(engine, "do_connect")

@@ -24,7 +24,7 @@ from .fetch import fetch_blocks
 _STANDING = {GFZ_DEFINITIVE: 0, CELESTRAK: 1, GFZ_PROVISIONAL: 3}
 _MADRIGALS_STANDING = 2
 _DAY = timedelta(days=1)
-_PIECE_RECORDS = 50_000
+_PIECE_RECORDS = 15_000
 _ALL_TIME = (datetime.min, datetime.max)
 
 Span = tuple[datetime, datetime]

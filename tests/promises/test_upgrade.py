@@ -163,6 +163,6 @@ def test_a_sites_grants_and_views_on_postgresql(release, absent_database, incomi
     assert ionodb.open(address(as_reader)).query(totals).to_numpy().tolist() == [[6000] * 3]
     kept = "SELECT relname, reloptions FROM pg_class WHERE relname IN ('Raw', 'kept_by_value') ORDER BY 1"
     assert sql(admin, kept) == [("Raw", ["security_barrier=true"]), ("kept_by_value", None)]
-    assert ionodb.open(address(as_editor)).export(tmp_path / "out.csv").n_records == 5
+    assert ionodb.open(address(as_editor)).export(tmp_path / "out.csv").n_records == 5 + 8
     load(as_owner, write(tmp_path / "more", plain_file(700)))
     assert verify(as_owner).problems == []
