@@ -1,4 +1,4 @@
-"""Ten million values in eight tasks of many files into PostgreSQL, by one, two and four Dask workers on this machine."""
+"""Ten million values in eight tasks into PostgreSQL, by one, two and four Dask workers on this machine."""
 
 import os
 from collections.abc import Iterator

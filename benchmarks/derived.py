@@ -2,7 +2,6 @@
 
 import time
 import warnings
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
