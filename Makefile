@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-FOLDERS := cli config migrations models parsers pipelines
+FOLDERS := cli config migrations models parsers pipelines web
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # A third worker uses the time that the others spend waiting for servers.
 PYTEST_FLAGS ?= -n 3 --dist loadfile --no-loadscope-reorder
@@ -53,7 +53,7 @@ soak: dev
 	$(BIN)/pytest -m soak --timeout 0 -s
 
 docs: install
-	$(BIN)/python -m ionodb.models.dictionary > docs/data-dictionary.md
+	$(BIN)/python -m ionodb.models.dictionary > docs/reference/data-dictionary.md
 
 interop: dev .venv-interop/.installed
 	IONODB_INTEROP_PYTHON=$(abspath .venv-interop/bin/python) $(BIN)/pytest -m interop

@@ -13,7 +13,7 @@ from ionodb.pipelines.export.registry import writers
 from ionodb.pipelines.formats.registry import readers
 
 ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+PAGES = {path: path.read_text(encoding="utf-8") for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))}
 
 
 def commands(command, name):
@@ -26,20 +26,20 @@ def commands(command, name):
 
 @pytest.mark.parametrize(("name", "flags"), list(commands(typer.main.get_command(app), "ionodb")), ids=str)
 def test_every_command_and_flag_is_documented(name, flags):
-    assert " ".join(name.split()[:2]) in PAGES[ROOT / "docs" / "commands.md"]
-    pages = "".join(text for text in PAGES.values() if name in text) + PAGES[ROOT / "docs" / "commands.md"]
+    assert " ".join(name.split()[:2]) in PAGES[ROOT / "docs/reference" / "commands.md"]
+    pages = "".join(text for text in PAGES.values() if name in text) + PAGES[ROOT / "docs/reference" / "commands.md"]
     assert name in pages
     assert [flag for flag in flags if flag not in pages] == []
 
 
 def test_every_format_is_documented():
     read = [name for reader in readers().values() for name in reader.formats]
-    assert [name for name in read if f"`{name}`" not in PAGES[ROOT / "docs" / "formats.md"]] == []
-    assert [name for name in writers() if f"`{name}`" not in PAGES[ROOT / "docs" / "commands.md"]] == []
+    assert [name for name in read if f"`{name}`" not in PAGES[ROOT / "docs/reference" / "formats.md"]] == []
+    assert [name for name in writers() if f"`{name}`" not in PAGES[ROOT / "docs/reference" / "commands.md"]] == []
 
 
 def test_the_data_dictionary_is_that_of_the_models():
-    assert PAGES[ROOT / "docs" / "data-dictionary.md"] == data_dictionary(), "run `make docs`"
+    assert PAGES[ROOT / "docs/reference" / "data-dictionary.md"] == data_dictionary(), "run `make docs`"
     assert all(column.doc for table in metadata.tables.values() for column in table.c)
     assert all(column.description for view in views("sqlite") for column in view.columns)
 

@@ -13,7 +13,7 @@ from scipy.io import loadmat
 import ionodb
 from tests.support.helpers import address, run
 
-PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/python.md").read_text(encoding="utf-8")
 
 
 def test_the_examples_of_the_python_page(db, day_folder, tmp_path, monkeypatch):

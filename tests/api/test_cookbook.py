@@ -1,4 +1,4 @@
-"""Each query of docs/cookbook.md, against the same question put to pandas or to the sample files themselves."""
+"""Each query of the cookbook, against the same question put to pandas or to the sample files themselves."""
 
 import re
 from pathlib import Path
@@ -12,7 +12,7 @@ from tests.support.helpers import address, load
 
 pytestmark = pytest.mark.every_engine
 
-COOKBOOK = (Path(__file__).parents[2] / "docs" / "cookbook.md").read_text(encoding="utf-8")
+COOKBOOK = (Path(__file__).parents[2] / "docs/reference/cookbook.md").read_text(encoding="utf-8")
 QUERIES = dict(re.findall(r"^## (.*?)\n.*?```sql\n(.*?)```", COOKBOOK, re.DOTALL | re.MULTILINE))
 CHECKS = {}
 

@@ -167,7 +167,7 @@ def test_the_example_holds_every_setting_and_each_is_valid(tmp_path):
 
 
 def test_the_manual_names_every_setting():
-    manual = (Path(__file__).parents[2] / "docs/settings.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/settings.md").read_text(encoding="utf-8")
     assert {key for key in all_keys() if f"`{key}`" not in manual} == set()
 
 

@@ -1,0 +1,1 @@
+"""The read-only server: pages, Madrigal's services and HAPI."""
