@@ -54,6 +54,7 @@ soak: dev
 
 docs: install
 	$(BIN)/python -m ionodb.models.dictionary > docs/reference/data-dictionary.md
+	$(BIN)/python -m ionodb.cli.reference > docs/reference/commands.md
 
 interop: dev .venv-interop/.installed
 	IONODB_INTEROP_PYTHON=$(abspath .venv-interop/bin/python) $(BIN)/pytest -m interop
