@@ -42,7 +42,7 @@ def _scan_once(plan: "Plan", force_exports: bool) -> None:
         from ..pipelines.flows.steps import run
 
         report = run(scan_flow, force_exports)
-    if report.faults:
+    if report.faults or any(mirror.failed for mirror in report.mirrors):
         raise typer.Exit(1)
 
 
@@ -62,10 +62,10 @@ def serve(
     force_exports: Annotated[
         bool, typer.Option("--force-exports", help="In the first scan, write every standing export again.")
     ] = False,
-    check: Annotated[bool, typer.Option("--check", help="Check the settings and the database, and exit.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Check the settings, database and mirrors, and exit.")] = False,
     example: Annotated[bool, typer.Option("--example", help="Print an example of ionodb.toml, and exit.")] = False,
 ) -> None:
-    """Scan the incoming folders of ionodb.toml on a schedule, and keep its standing exports up to date."""
+    """Scan the incoming folders of ionodb.toml on a schedule, and keep its mirrors and standing exports up to date."""
     if example:
         print(files("ionodb.config").joinpath("ionodb.example.toml").read_text(encoding="utf-8"), end="")
         return

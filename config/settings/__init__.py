@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from .cluster import ClusterSettings
+from .download import DownloadSettings
 from .eiscat import EiscatSettings
 from .isis import IonogramSettings
 from .limits import Limits
@@ -26,6 +27,7 @@ class Settings:
     tapes: TapeSettings = field(default_factory=TapeSettings)
     serve: ServeSettings = field(default_factory=ServeSettings)
     cluster: ClusterSettings = field(default_factory=ClusterSettings)
+    download: DownloadSettings = field(default_factory=DownloadSettings)
 
 
 def settings_path(path: str | Path | None = None) -> Path | None:

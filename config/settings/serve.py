@@ -1,10 +1,12 @@
-"""The `[serve]` section, with its `[[serve.exports]]`."""
+"""The `[serve]` section, with its `[[serve.exports]]` and `[[serve.mirrors]]`."""
 
 import os
 import re
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
+
+from .download import Mirror
 
 DEFAULT_INTERVAL_SECONDS = 300.0
 _YEAR_SECONDS = 366 * 86400
@@ -76,6 +78,7 @@ class ServeSettings:
     """Holds our own Prefect server's database, and the log. Else `.ionodb` beside the settings file."""
     history_days: int = 30
     """How long our own Prefect server keeps a run."""
+    mirrors: tuple[Mirror, ...] = ()
 
     def __post_init__(self) -> None:
         self._check_schedule()

@@ -6,7 +6,7 @@ import tempfile
 
 import sqlalchemy as sa
 
-from ...config.errors import IonodbError
+from ...config.errors import IonodbError, UsageError
 from ...config.settings.reader import wrong_setting
 from ...models.engines import Database
 from ..store.database import exists, reading, schema_drift
@@ -61,8 +61,23 @@ def check_schedule(plan: Plan, *, quickly: bool = False) -> None:
         raise wrong_setting(plan.config, ("serve", "timezone"), advice) from None
 
 
+def check_mirrors(plan: Plan) -> None:
+    for number, mirror in enumerate(plan.settings.serve.mirrors):
+        from ..sources.download.run import check_site  # slow to import, and a starting `serve` imports this module
+
+        key, folder = ("serve", "mirrors", number), plan.folder_of(mirror)
+        nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+        if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK | os.X_OK)):  # noqa: PTH112 - pathlib's may raise
+            raise wrong_setting(plan.config, (*key, "to"), f"{nearest} is not a folder that this user may write in")
+        try:
+            check_site(plan.request(mirror), plan.settings_for(mirror))
+        except UsageError as error:
+            raise wrong_setting(plan.config, (*key, "instruments"), str(error)) from None
+
+
 def check_plan(plan: Plan) -> None:
     if url := api_url():
         check_api(url)  # before the schedule, so that Prefect is imported with the user's own profile
     check_schedule(plan)
     check_database(plan.database)
+    check_mirrors(plan)

@@ -1,5 +1,6 @@
 """The ingest flow: find, load (here or on a cluster), and note the run."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,7 +14,8 @@ from ...models.engines import Database
 from ...models.tables.core import files
 from ..ingest.ledger import now
 from ..ingest.run import IngestOptions, Progress, find_candidates, record_run
-from ..sources.outcomes import IngestReport, Outcome
+from ..sources.discover import discover
+from ..sources.outcomes import IngestReport, Outcome, Status
 from ..store.database import writing
 from .artifacts import ingest_sections, ingest_work, name_run, publish
 from .batches import Batch
@@ -35,8 +37,15 @@ def reporting(progress: Progress | None) -> Iterator[None]:
 
 
 @step("find files")
-def _find(database: Database, paths: Sequence[str | Path], options: IngestOptions) -> tuple[Batch, list[Outcome]]:
+def _find(
+    database: Database, paths: Sequence[str | Path], options: IngestOptions, whole: Sequence[str]
+) -> tuple[Batch, list[Outcome]]:
     candidates, passed_over = find_candidates(database, paths, options)
+    real = {os.path.realpath(path) for path in whole}
+    if early := {o.path for o in passed_over if o.status is Status.WAITING and os.path.realpath(o.path) in real}:
+        found, refused = discover(sorted(early))
+        candidates += found
+        passed_over = [outcome for outcome in passed_over if outcome.path not in early] + refused
     last_id = None
     if not options.dry_run:
         with writing(database) as connection:  # so that a new schema is made once, not by each worker
@@ -53,11 +62,13 @@ def _load(batch: Batch) -> IngestReport:
 _record = step("note the run")(record_run)
 
 
-def ingest_steps(database: Database, paths: Sequence[str | Path], options: IngestOptions) -> IngestReport:
-    """The tasks of an ingestion, for any flow that has one."""
+def ingest_steps(
+    database: Database, paths: Sequence[str | Path], options: IngestOptions, whole: Sequence[str] = ()
+) -> IngestReport:
+    """The tasks of an ingestion, for any flow that has one. The files in `whole` need no time to settle."""
     started_at, cluster = now(), options.read.settings.cluster
     check_cluster(database, options.read.settings)
-    batch, passed_over = _find(database, paths, options)
+    batch, passed_over = _find(database, paths, options, whole)
     if cluster.address and not options.dry_run:
         from .cluster import load_on_cluster
 

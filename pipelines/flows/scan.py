@@ -5,20 +5,24 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
-from prefect import get_client, get_run_logger
+from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.context import FlowRunContext
 from prefect.exceptions import ObjectNotFound
 
 from ...config.errors import IonodbError
 from ..export.standing import Refresh, StandingOutcome, refresh
+from ..sources.download.report import DownloadReport
 from ..sources.outcomes import IngestReport, Status
-from .artifacts import explained, ingest_sections, ingest_work, name_run, one_line, publish
+from .artifacts import explained, ingest_sections, ingest_work, name_run, publish
 from .ingest import ingest_steps
+from .mirror import mirror_line, run_mirrors
 from .plan import Plan, load_plan
 from .steps import FinishedWithFaults, flow, step
+from .telling import cause, print_line, tell
 
 _MOST_TOLD = 50
 
@@ -31,20 +35,12 @@ class ScanReport:
     exports: list[StandingOutcome] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     """Why the run ends as failed."""
-
-
-def _print(message: str) -> None:
-    print(f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S} {one_line(message)}", flush=True)
-
-
-def _tell(message: str, level: int = logging.INFO) -> None:
-    """To whoever started the run, and to Prefect's log of it."""
-    _print(message)
-    get_run_logger().log(level, "%s", one_line(message))
+    mirrors: list[DownloadReport] = field(default_factory=list)
+    """Each has a run of its own, and fails that one only."""
 
 
 def _tell_crash(_flow: Any, _run: Any, state: Any) -> None:
-    _print(f"the run crashed, and the next scan takes up its work: {state.message}")
+    print_line(f"the run crashed, and the next scan takes up its work: {state.message}")
 
 
 def _drop_overdue_runs() -> None:
@@ -64,39 +60,31 @@ def _drop_overdue_runs() -> None:
                     client.delete_flow_run(waiting.id)
 
 
-def _cause(error: Exception) -> str:
-    if isinstance(error, IonodbError):
-        return str(error)
-    get_run_logger().exception("An unexpected fault")
-    return f"{type(error).__name__}: {error}"
-
-
-def _ingest(plan: Plan, report: ScanReport) -> None:
+def _ingest(plan: Plan, folders: Sequence[Path], report: ScanReport) -> None:
+    fetched = [str(item.path) for mirror in report.mirrors for item in mirror.fetched]
     try:
-        report.ingested = ingest_steps(plan.database, plan.settings.serve.incoming, plan.ingest_options())
+        report.ingested = ingest_steps(plan.database, folders, plan.ingest_options(), fetched)
     except Exception as error:  # the exports may still be due
-        report.faults.append(f"the scan failed: {_cause(error)}")
-        _tell(report.faults[-1], logging.ERROR)
+        report.faults.append(f"the scan failed: {cause(error)}")
+        tell(report.faults[-1], logging.ERROR)
         return
     for replacement in report.ingested.replacements:
-        _tell(f"replaced: {replacement}", logging.WARNING)
+        tell(f"replaced: {replacement}", logging.WARNING)
     if met := report.ingested.duplicates:
         count = sum(row["records"] for row in met)
-        _tell(
+        tell(
             f"records with a preferred version in another file: {count:,}; see `ionodb list duplicates`",
             logging.WARNING,
         )
     news = [o for o in report.ingested.outcomes if not o.known and (o.warn or o.status is Status.REJECTED)]
     for outcome in news[:_MOST_TOLD]:
-        _tell(
-            f"{'rejected' if outcome.status is Status.REJECTED else 'warning'}: {explained(outcome)}", logging.WARNING
-        )
+        tell(f"{'rejected' if outcome.status is Status.REJECTED else 'warning'}: {explained(outcome)}", logging.WARNING)
     if len(news) > _MOST_TOLD:
-        _tell(f"{len(news) - _MOST_TOLD:,} more rejections and warnings; see `ionodb status`", logging.WARNING)
+        tell(f"{len(news) - _MOST_TOLD:,} more rejections and warnings; see `ionodb status`", logging.WARNING)
     counts, rejected = report.ingested.counts(), sum(outcome.status is Status.REJECTED for outcome in news)
     before = f" ({counts['rejected'] - rejected:,} of them before)" if counts["rejected"] > rejected else ""
     replaced = f"; {len(report.ingested.replacements):,} replaced" if report.ingested.replacements else ""
-    _tell("scanned: " + ", ".join(f"{counts[status]:,} {status}" for status in Status) + before + replaced)
+    tell("scanned: " + ", ".join(f"{counts[status]:,} {status}" for status in Status) + before + replaced)
     if rejected:
         report.faults.append(f"files newly rejected: {rejected:,}")
 
@@ -106,12 +94,12 @@ def _export(plan: Plan, report: ScanReport, force: bool) -> None:
         try:
             outcome = _refresh(plan.database, standing, plan.settings, force)
         except Exception as error:  # one export never stops the others
-            outcome = StandingOutcome(standing.path, Refresh.FAILED, _cause(error))
+            outcome = StandingOutcome(standing.path, Refresh.FAILED, cause(error))
         report.exports.append(outcome)
         if outcome.status is Refresh.FAILED:
             report.faults.append(f"the export {outcome.path} failed")
         if outcome.status is not Refresh.CURRENT:
-            _tell(_export_line(outcome), logging.ERROR if outcome.status is Refresh.FAILED else logging.INFO)
+            tell(_export_line(outcome), logging.ERROR if outcome.status is Refresh.FAILED else logging.INFO)
 
 
 def _export_line(outcome: StandingOutcome) -> str:
@@ -123,27 +111,36 @@ def _reported(key: str, title: str) -> Iterator[tuple[Plan, ScanReport]]:
     try:
         plan, report = load_plan(), ScanReport()
     except IonodbError as error:
-        _tell(f"error: {error}", logging.ERROR)
+        tell(f"error: {error}", logging.ERROR)
         publish(key, title, {}, {"Faults": str(error).split("\n")})
         name_run({}, "failed")
         raise
     yield plan, report
     exports: Sequence[str] = [_export_line(outcome) for outcome in report.exports]
-    sections = {"Faults": report.faults, **ingest_sections(report.ingested), "Standing exports": exports}
+    mirrors = [mirror_line(mirror) for mirror in report.mirrors]
+    mirrors += [str(item) for mirror in report.mirrors for item in mirror.items if not item.known]
+    sections = {
+        "Faults": report.faults,
+        "Mirrors": mirrors,
+        **ingest_sections(report.ingested),
+        "Standing exports": exports,
+    }
     publish(key, title, report.ingested.counts() if key == "ionodb-scan" else {}, sections)
     written = sum(outcome.status is Refresh.WRITTEN for outcome in report.exports)
-    name_run(ingest_work(report.ingested) | {"exported": written}, "failed" if report.faults else "idle")
+    fetched = {"fetched": sum(len(mirror.fetched) for mirror in report.mirrors)}
+    name_run(fetched | ingest_work(report.ingested) | {"exported": written}, "failed" if report.faults else "idle")
     if report.faults:
         raise FinishedWithFaults("; ".join(report.faults), report)
 
 
 @flow("ionodb-scan", validate_parameters=True, on_crashed=[_tell_crash])
 def scan_flow(force_exports: bool = False) -> ScanReport:
-    """Load what is new in the incoming folders, and bring the standing exports up to date."""
+    """Run the mirrors, load what is new in the incoming folders, and bring the standing exports up to date."""
     _drop_overdue_runs()
     with _reported("ionodb-scan", "Scan") as (plan, report):
-        if plan.settings.serve.incoming:
-            _ingest(plan, report)
+        report.mirrors = run_mirrors(plan)
+        if folders := plan.folders_to_scan():
+            _ingest(plan, folders, report)
         _export(plan, report, force_exports)
     return report
 

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from ionodb.config.errors import UsageError
 from ionodb.config.settings import Settings, load_settings
+from ionodb.config.settings.download import Mirror
 from ionodb.config.settings.serve import StandingExport
 
 EXAMPLE = files("ionodb.config").joinpath("ionodb.example.toml").read_text(encoding="utf-8")
@@ -153,8 +154,8 @@ def test_a_missing_file_is_wrong_usage(tmp_path):
 
 def all_keys():
     sections = [section for section in vars(Settings()).values() if is_dataclass(section)]
-    names = {field.name for model in (*sections, StandingExport) for field in fields(model)}
-    return names - {"exports"} | {"db"}
+    names = {field.name for model in (*sections, StandingExport, Mirror) for field in fields(model)}
+    return names - {"exports", "mirrors"} | {"db"}
 
 
 def test_the_example_holds_every_setting_and_each_is_valid(tmp_path):

@@ -1,0 +1,1 @@
+"""Fetching a Madrigal site's files into a folder."""
