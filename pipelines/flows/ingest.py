@@ -68,7 +68,7 @@ def ingest_steps(
     """The tasks of an ingestion, for any flow that has one. The files in `whole` need no time to settle."""
     started_at, cluster = now(), options.read.settings.cluster
     check_cluster(database, options.read.settings)
-    batch, passed_over = _find(database, paths, options, whole)
+    batch, passed_over = _find(database, paths, options, quote(whole))
     if cluster.address and not options.dry_run:
         from .cluster import load_on_cluster
 

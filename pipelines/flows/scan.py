@@ -15,7 +15,7 @@ from prefect.exceptions import ObjectNotFound
 
 from ...config.errors import IonodbError
 from ..export.standing import Refresh, StandingOutcome, refresh
-from ..sources.download.report import DownloadReport
+from ..sources.download.report import DownloadReport, Result
 from ..sources.outcomes import IngestReport, Status
 from .artifacts import explained, ingest_sections, ingest_work, name_run, publish
 from .ingest import ingest_steps
@@ -61,9 +61,10 @@ def _drop_overdue_runs() -> None:
 
 
 def _ingest(plan: Plan, folders: Sequence[Path], report: ScanReport) -> None:
-    fetched = [str(item.path) for mirror in report.mirrors for item in mirror.fetched]
+    copies = (Result.NEW, Result.CHANGED, Result.UNCHANGED)
+    whole = [str(item.path) for mirror in report.mirrors for item in mirror.having(*copies)]
     try:
-        report.ingested = ingest_steps(plan.database, folders, plan.ingest_options(), fetched)
+        report.ingested = ingest_steps(plan.database, folders, plan.ingest_options(), whole)
     except Exception as error:  # the exports may still be due
         report.faults.append(f"the scan failed: {cause(error)}")
         tell(report.faults[-1], logging.ERROR)

@@ -127,9 +127,12 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def madrigal_site(prefix=""):
+def madrigal_site(prefix="", tls=None):
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.site = Site(server.server_port, prefix)
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+            server.site.url = server.site.url.replace("http:", "https:")
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield server.site

@@ -198,7 +198,7 @@ class _Download:
                 self.folder.note(replace(old, withdrawn=False))
             return Item(Result.UNCHANGED, file.path, self.folder.path / old.place, known=True)
         result = Result.CHANGED if old else Result.NEW
-        message = "; ".join(filter(None, (reason, file.is_private and "the site marks it as private")))
+        message = "; ".join(filter(None, (reason, "the site marks it as private" if file.is_private else None)))
         if self.request.dry_run:
             self.planned.add(place := old.place if old else self._free_place(file, name))
             return Item(result, file.path, self.folder.path / place, message)

@@ -7,6 +7,7 @@ import os
 import resource
 import shutil
 import signal
+import ssl
 import subprocess
 import time
 from dataclasses import replace
@@ -421,6 +422,21 @@ def test_a_redirect_may_go_up_to_https_but_not_down():
         assert str(secure) == "https://127.0.0.1/a"
         with pytest.raises(connection.SiteFault, match="not contacted"):
             link.within_site(secure, "http://127.0.0.1/a")
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+def test_https_needs_a_certificate_that_is_trusted(site, fetch, tmp_path, monkeypatch):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    making = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -subj /CN=test"
+    names = ("-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate)
+    subprocess.run([*making.split(), *names], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+    with madrigal_site(tls=tls) as secure:
+        secure.experiments = site.experiments
+        assert ("certificate is not trusted" in fetch(secure.url).fault, secure.requests) == (True, [])
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        assert results(fetch(secure.url)) == ["new"]
 
 
 def test_the_environments_proxy_is_used_but_not_for_loopback(site, fetch, monkeypatch):
