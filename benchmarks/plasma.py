@@ -5,21 +5,21 @@ The rows are derived from made-up records, and written by the loader's own bulk 
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import datetime, timedelta
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
 from statistics import median
 
 import numpy as np
-import sqlalchemy as sa
 
 import ionodb
 from benchmarks.harness import Result, engines, real_data
 from ionodb.config.codes import code_table
-from ionodb.models.base import RECORDS_PER_FILE, UtcTime
+from ionodb.models.base import RECORDS_PER_FILE
 from ionodb.models.columns import as_columns
 from ionodb.models.engines import Database, transaction
+from ionodb.models.queries import run_query
 from ionodb.models.tables.quantities import plasma
 from ionodb.models.transfer import insert_stored
 from ionodb.parsers.core.records import Quantity, RecordBlock
@@ -82,12 +82,15 @@ def _measure(engine: str, target: str) -> Iterator[Result]:
     with warnings.catch_warnings(action="ignore"):  # of the forecasts in it
         archive.ingest(real_data() / "indices" / "SW-All.txt.gz")
     written, in_an_hour = _fill(target), len(RADARS) * 60 * GATES
-    times = [sa.bindparam(name, type_=UtcTime()) for name in ("start", "end")]
-    band, clean = (sa.text(sql).bindparams(*times) for sql in (QUERY, CLEAN_QUERY))
     with reading(Database(target)) as connection:
-        fetched = _milliseconds(lambda hour: len(connection.execute(band, hour).all()), 7, IN_BAND)
+
+        def rows(sql: str, hour: dict[str, datetime]) -> list[Sequence[object]]:
+            """As `ionodb query` and `Archive.query` fetch them."""
+            return list(chain.from_iterable(run_query(connection, sql, hour).pages))
+
+        fetched = _milliseconds(lambda hour: len(rows(QUERY, hour)), 7, IN_BAND)
         with_kp = _milliseconds(
-            lambda hour: sum(row[-2] is not None for row in connection.execute(clean, hour).all()), 12, in_an_hour
+            lambda hour: sum(row[-2] is not None for row in rows(CLEAN_QUERY, hour)), 12, in_an_hour
         )
     framed = _milliseconds(lambda hour: len(archive.query(QUERY, hour)), 4, IN_BAND)
     detail = (

@@ -17,6 +17,8 @@ from .sqlite_engine import SqliteConnection
 _FETCH_ROWS = 10_000
 _DESCRIBING_PRAGMAS = {"table_info", "table_xinfo", "table_list", "index_list", "index_info", "index_xinfo"}
 _ESCAPED_COLON = re.compile(r"\\(:\w*)(?![:\w])")  # no longer needed, but programs have it
+# Twice as quick to fetch in binary, and the same in Python. A `real` would gain digits, and unknown types be bytes.
+_BINARY_TYPES = ("bool", "int2", "int4", "int8", "float8", "numeric", "text", "varchar", "bytea", "date", "timestamp")
 _READ_ONLY = "queries are read-only, one SELECT at a time"
 
 
@@ -53,7 +55,11 @@ def _postgresql_cursor(driver: Any, sql: str, parameters: Any) -> Any:
         return RawCursor(driver).execute(sql, parameters, binary=True)
     cursor = RawServerCursor(driver, "ionodb_query", scrollable=False)  # it is declared only for a single query
     try:
-        return cursor.execute(sql, parameters)
+        cursor.execute(sql, parameters, binary=True)  # which only declares it: no row is made yet
+        binary = {driver.adapters.types[name].oid for name in _BINARY_TYPES}
+        if all(column.type_code in binary for column in cursor.description or ()):
+            return cursor
+        return cursor.execute(sql, parameters, binary=False)
     except Exception as error:
         cursor.close()
         if "DECLARE" in str(error) or "multiple commands" in str(error):

@@ -9,7 +9,7 @@ from .base import View, metadata
 from .columns import Columns, row_count
 from .measurements import measurements_view
 from .packing.contract import Packing, StoredRows
-from .packing.samples import SAMPLES
+from .packing.samples import SAMPLES, WITH_INDICES
 from .packing.values import VALUES
 from .tables import cedar, core, eiscat, indices, isis, madrigal, quantities, versions
 from .tables.ssies import tapes
@@ -51,6 +51,6 @@ def views(engine: str) -> list[View]:
         *core.VIEWS,
         *own,
         *indices.views(engine),
-        *quantities.views(engine),
+        *quantities.views(engine, {name: sql for name, sql in WITH_INDICES.items() if name in packings(engine)}),
         measurements_view(engine, wide_sources),
     ]

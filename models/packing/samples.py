@@ -3,13 +3,15 @@
 SQLite holds times as text, which with its index is a third of a sample. PostgreSQL and DuckDB would gain little.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import sqlalchemy as sa
 
-from ..base import QUALITIES, QualityName, column, record_id, row_no, table
+from ..base import QUALITIES, QualityName, ViewColumn, column, record_id, row_no, table
 from ..columns import Columns, row_count, take
+from ..tables.indices import indices_at
 from ..tables.quantities import SURROUNDINGS, ion_drift_entries, neutrals, plasma
 from .contract import Packing, StoredRows, same
 
@@ -39,6 +41,18 @@ def _pack(runs: sa.Table, samples: sa.Table, _: sa.Connection | None, columns: C
     yield samples, own | {"run_no": run_no}
 
 
+def _select(shown: sa.Table, more: Sequence[ViewColumn] = (), join: str = "") -> str:
+    """With more columns, from a join to the runs `t`."""
+    reads = {c.name: _NAME_OF for c in shown.c if isinstance(c.type, QualityName)}
+    reads |= {name: f"{{}} / {n}.0" for name, n in _COUNTS.items()}
+    cells = {c.name: f"t.{c.name}" if c.name in ("record_id", *_SHARED) else f"s.{c.name}" for c in shown.c}
+    cells = {name: reads.get(name, "{}").format(sql) for name, sql in cells.items()} | {c.name: c.sql for c in more}
+    return (
+        f"SELECT {', '.join(f'{sql} AS {name}' for name, sql in cells.items())} FROM {shown.name}_runs t {join} "
+        f"JOIN {shown.name}_samples s ON s.record_id = t.record_id AND s.run_no = t.run_no"
+    )
+
+
 def _packing(shown: sa.Table) -> Packing:
     own = [c.name for c in shown.c if c.name not in _SHARED and not c.primary_key]
     qualities = {c.name for c in shown.c if isinstance(c.type, QualityName)}
@@ -59,13 +73,7 @@ def _packing(shown: sa.Table) -> Packing:
         row_no(),
         *(_stored(shown.c[name]) for name in own),
     )
-    cells = {name: f"t.{name}" if name in ("record_id", *_SHARED) else f"s.{name}" for name in shown.c.keys()}  # noqa: SIM118
-    reads = dict.fromkeys(qualities, _NAME_OF) | {name: f"{{}} / {n}.0" for name, n in _COUNTS.items()}
     writes = dict.fromkeys(qualities, _NUMBER_OF) | {name: f"round({{}} * {n})" for name, n in _COUNTS.items()}
-    listed = ", ".join(f"{reads.get(name, '{}').format(sql)} AS {name}" for name, sql in cells.items())
-    select = (
-        f"SELECT {listed} FROM {runs.name} t JOIN {samples.name} s ON s.record_id = t.record_id AND s.run_no = t.run_no"
-    )
 
     # A row that a user writes is a run of its own, with a number below those of the loaded runs.
     own_run = "NEW.record_id, -2 - NEW.row_no"
@@ -79,7 +87,9 @@ def _packing(shown: sa.Table) -> Packing:
         f"INSERT INTO {samples.name} VALUES ({own_run}, NEW.row_no, {given})",
     ]
     triggers = {"INSERT": add, "UPDATE": remove + add, "DELETE": remove}
-    return Packing(shown, ("sqlite",), (runs, samples), select, triggers, partial(_pack, runs, samples))
+    return Packing(shown, ("sqlite",), (runs, samples), _select(shown), triggers, partial(_pack, runs, samples))
 
 
 SAMPLES = [_packing(plasma), _packing(neutrals), _packing(ion_drift_entries)]
+WITH_INDICES = {shown.name: _select(shown, *indices_at("sqlite", "t.time")) for shown in (plasma, neutrals)}
+"""The indices are looked up once for each run. Joined to the view, they would be for each sample."""

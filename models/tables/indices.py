@@ -40,7 +40,8 @@ def _in_period(name: str, period: str) -> ViewColumn:
 
 def indices_at(engine: str, time: str) -> tuple[list[ViewColumn], str]:
     """The columns `kp` and `f107` of a time, and their join. By an equal day, since no engine is quick on a range."""
-    day, period = f"date_trunc('day', {time})", f"CAST(floor(extract(hour FROM {time}) / 3) AS SMALLINT)"
+    # Not `extract`, for which PostgreSQL computes in decimals.
+    day, period = f"date_trunc('day', {time})", f"CAST(floor(date_part('hour', {time}) / 3) AS SMALLINT)"
     if engine == "sqlite":
         day, period = f"substr({time}, 1, 10) || ' 00:00:00'", f"substr({time}, 12, 2) / 3"
     within = f"i.day = {day} AND i.first_period <= {period} AND i.last_period >= {period}"

@@ -1,5 +1,7 @@
 """The common quantities: the same columns for every instrument, whatever code or format they came in."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -130,7 +132,7 @@ DERIVED = (plasma, neutrals, ion_drift_entries, peak_entries, flagged_rows)
 """Computed from the stored values."""
 
 
-def _preferred(name: str, description: str, source: sa.Table, engine: str) -> View:
+def _preferred(name: str, description: str, source: sa.Table, engine: str, with_indices: Mapping[str, str]) -> View:
     """With each screened quantity NULL, and its error too, where it is not trusted."""
     bits = {quantity: 1 << bit for bit, quantity in enumerate(SCREENED.get(source.name, ()))}
     columns = [
@@ -142,7 +144,10 @@ def _preferred(name: str, description: str, source: sa.Table, engine: str) -> Vi
     joined = f"{source.name} s"
     if bits:
         indices, join = indices_at(engine, "s.time")
-        columns, joined = columns + indices, f"{joined} {join}"
+        joined = f"{joined} {join}"
+        if source.name in with_indices:
+            indices, joined = [replace(c, sql=f"s.{c.name}") for c in indices], f"({with_indices[source.name]}) s"
+        columns += indices
     return View(name, description, columns, f"{joined} WHERE {IS_PREFERRED.format('s')}")
 
 
@@ -151,10 +156,12 @@ _DRIFTS = "Ion velocity vectors of the preferred records. Filter on `quality`."
 _PEAKS = "The F2 peak of the preferred records, where it is given or can be found."
 
 
-def views(engine: str) -> list[View]:
-    return [
-        _preferred("clean_plasma", _CLEAN.format("plasma"), plasma, engine),
-        _preferred("clean_neutrals", _CLEAN.format("neutrals"), neutrals, engine),
-        _preferred("ion_drifts", _DRIFTS, ion_drift_entries, engine),
-        _preferred("peaks", _PEAKS, peak_entries, engine),
-    ]
+def views(engine: str, with_indices: Mapping[str, str]) -> list[View]:
+    """`with_indices` has a SELECT for each table whose stored form can be joined to the indices more cheaply."""
+    declared = (
+        ("clean_plasma", _CLEAN.format("plasma"), plasma),
+        ("clean_neutrals", _CLEAN.format("neutrals"), neutrals),
+        ("ion_drifts", _DRIFTS, ion_drift_entries),
+        ("peaks", _PEAKS, peak_entries),
+    )
+    return [_preferred(*view, engine, with_indices) for view in declared]

@@ -53,7 +53,7 @@ PUBLIC = {
     "ssies_microprocessor": "satellite time ram_velocity oxygen_temperature oxygen_density",
     "ionograms": "id file_id satellite station time latitude longitude altitude_km n_lines n_ranges",
 }
-REMADE_AT_UPGRADE = ("0006", "64e297d5760dd660")
+REMADE_AT_UPGRADE = ("0006", "3bde198735de20fc")
 
 
 @pytest.fixture
