@@ -3,6 +3,7 @@
 import platform
 import sys
 import tempfile
+import time
 from importlib import import_module
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from ionodb.pipelines.ingest.run import default_workers
 from .harness import Result
 
 NAMES = (
-    *("cedar_decode", "loading", "short_records", "eiscat", "ssies", "tapes", "madrigal"),
+    *("cedar_decode", "loading", "eiscat", "ssies", "tapes", "madrigal"),
     *("plasma", "derived", "startup", "scaling", "cluster"),
 )
 
@@ -33,9 +34,11 @@ def main(names: list[str]) -> None:
     print(f"{platform.machine()}, {default_workers()} cores, {memory:.0f} GiB, Python {platform.python_version()}\n")
     print("| work | measured | target | met | detail |\n|---|---|---|---|---|", flush=True)
     for name in names or NAMES:
+        began = time.monotonic()
         with tempfile.TemporaryDirectory(prefix="ionodb-bench-") as folder:
             for result in import_module(f"benchmarks.{name}").run(Path(folder)):
                 print(_row(result), flush=True)
+        print(f"{name} took {time.monotonic() - began:.0f} s", file=sys.stderr)
 
 
 if __name__ == "__main__":

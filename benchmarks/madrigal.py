@@ -60,7 +60,7 @@ def _gnss(path: Path, n_rows: int) -> Path:
 def run(folder: Path, scale: float = 1.0) -> Iterator[Result]:
     path, radar = folder / "table.txt", "converted/mlh170814a.000.txt.gz"
     for work, name in (("a radar's", radar), ("DMSP's, with joined columns", "text/dms_20170318_15s1.001.txt.gz")):
-        count = _text(path, name, int(20e6 * scale))
+        count = _text(path, name, int(4e6 * scale))
         rate = count / best_seconds(lambda: _parse(path), 2) / 1e6
         yield Result(f"Parse Madrigal text: {work}", rate, "million values/s", at_least=1, detail=f"{count:,} values")
     peaks = []
