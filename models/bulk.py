@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from .base import QUALITIES, QualityName, UtcTime
 from .columns import Columns, check_whole_numbers, from_rows, nulls, number_type, row_count
 
+DUCKDB_ROW_GROUP = 122_880
+"""The rows that DuckDB compresses together. A load of whole groups runs on two cores."""
+
 _SQLITE_PARAMETERS = 3000  # a statement; longer ones are no faster
 _SLICE_CELLS = 30_000  # converted at a time, so that they are still in the processor's cache when they are bound
 _COPY_BYTES = 2**20  # laid out at a time, within the processor's cache
@@ -180,6 +183,14 @@ def _append_duckdb(driver: Any, table: sa.Table, target: str, columns: Columns) 
 
     arrays = [_arrow_array(table.c[name].type, array) for name, array in columns.items()]
     # Not `register`: its view would keep every load's arrays in memory until the transaction ends.
-    incoming = driver.from_arrow(pa.Table.from_arrays(arrays, list(columns)))
+    groups = pa.Table.from_arrays(arrays, list(columns)).to_batches(DUCKDB_ROW_GROUP)
+    # As a bare stream: for a table DuckDB would import pyarrow's datasets, and with them pandas.
+    incoming = driver.from_arrow(pa.Table.from_batches(groups).__arrow_c_stream__())
     in_order = (f'"{name}"' if name in columns else "NULL" for name in driver.table(table.name).columns)
+    # Threads can share whole row groups. Parts of groups they would write, and then copy together.
+    is_shared = len(groups) > 1 and len(groups[-1]) == DUCKDB_ROW_GROUP
+    if is_shared:
+        driver.execute("SET threads = 2")
     incoming.project(", ".join(in_order)).insert_into(table.name)
+    if is_shared:
+        driver.execute("SET threads = 1")

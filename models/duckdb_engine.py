@@ -4,12 +4,14 @@ import json
 import re
 import time
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
 from sqlalchemy.ext.compiler import compiles
 
 from ..config.errors import IonodbError, TransientError, import_extra
+from .sql_text import tokens
 
 _WAIT_S = 5.0
 _OPEN_IN_THIS_PROCESS = ("different configuration", "file handle conflict")
@@ -71,17 +73,46 @@ def check_reads_no_file(driver: Any, sql: str) -> None:
         raise IonodbError(parsed["error_message"] if parsed.get("error_type") == "parser" else refusal)
 
 
+def _literal(value: Any) -> str | None:
+    """With the type that DuckDB would give the value if it were bound. None where that is not certain."""
+    if value is None or type(value) is bool:
+        return {None: "NULL", True: "true", False: "false"}[value]
+    if type(value) is int and abs(value) < 2**63:
+        return f"CAST({value} AS {'INTEGER' if -(2**31) <= value < 2**31 else 'BIGINT'})"
+    if isinstance(value, str) and value.isascii() and value.isprintable():
+        return "'" + value.replace("'", "''") + "'"
+    if isinstance(value, list) and len(value) == 1 and (only := _literal(value[0])):  # as Alembic asks for its table
+        return f"[{only}]"
+    if type(value) is datetime and value.tzinfo is None:
+        return f"CAST('{value.isoformat(' ')}' AS TIMESTAMP)"
+    return None
+
+
+def _with_literals(_: Any, _cursor: Any, sql: str, values: Any, _context: Any, many: bool) -> tuple[str, Any]:
+    """To bind any value DuckDB imports pandas, which costs a load 0.4 s. So the plainest are written in."""
+    if many or not isinstance(values, tuple) or not values:
+        return sql, values
+    literals = {f"${number}": _literal(value) for number, value in enumerate(values, 1)}
+    parts = list(tokens(sql, "duckdb"))
+    if None in literals.values() or {text for kind, text in parts if kind == "numbered"} != literals.keys():
+        return sql, values
+    return "".join(f" {literals[text]} " if kind == "numbered" else text for kind, text in parts), ()
+
+
 def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
     duckdb = import_extra("duckdb", "duckdb")
     import_extra("duckdb_sqlalchemy", "duckdb")
     config: dict[str, Any] = {"enable_external_access": False, "autoinstall_known_extensions": False}
     if write:
         # Several threads would each begin row groups, and then copy them together: twice the work, and larger.
+        # `bulk` adds a thread where that cannot happen.
         # With no limit, it would keep all that it has written in memory.
         config |= {"threads": 1, "memory_limit": "200MB"}
         # The format of the oldest DuckDB that we run on packs NULLs. Each checkpoint leaves unused blocks behind.
         config |= {"storage_compatibility_version": "v1.2.0", "checkpoint_threshold": "40MB"}
     engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"read_only": not write, "config": config})
+    if write:
+        sa.event.listen(engine, "before_cursor_execute", _with_literals, retval=True)
 
     @sa.event.listens_for(engine, "do_connect")
     def connect_when_free(dialect: Any, _: Any, arguments: Any, keywords: Any) -> Any:

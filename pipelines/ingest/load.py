@@ -17,6 +17,7 @@ from ...models.tables.core import files
 from ..formats.registry import readers
 from ..sources.outcomes import Status
 from ..store.ids import take_ids
+from ..store.value_rows import in_row_groups
 from .examine import Examined
 from .ledger import FileRow, current_files, enter_archive, enter_batch
 from .retire import RECORD_KEYS
@@ -150,7 +151,8 @@ class Loader:
         writer = RowWriter(connection)
         for entry in new:
             if entry.stream:
-                with closing(read_ahead(entry.stream())) as rows:  # type: ignore[type-var]
+                made = read_ahead(in_row_groups(entry.stream()), lambda rows: held_bytes(rows[1]))
+                with closing(made) as rows:  # type: ignore[type-var]
                     writer.add(ids[entry.path], rows)
             else:
                 writer.add(ids[entry.path], entry.rows)

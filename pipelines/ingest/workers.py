@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
@@ -25,6 +25,7 @@ _Task = tuple[list[Candidate], Future[list[Examined | None]] | None]
 
 _MOST_TASKS = 40
 _WAITING_BYTES = 64 * 2**20
+_AHEAD_ITEMS, _AHEAD_BYTES = 64, 32 * 2**20
 _TASK_FILES = 16
 _TASK_BYTES = 2**19
 _FILES_BEFORE_WORKERS = 4  # fewer are done before a worker would have started
@@ -138,15 +139,23 @@ class Workers:
             yield from self._finish(waiting)
 
 
-def read_ahead(items: Iterable[T], depth: int = 12) -> Iterator[T]:
+def read_ahead(items: Iterable[T], n_bytes: Callable[[T], int]) -> Iterator[T]:
     """The same items, made in another thread while the caller works on the last."""
-    made: queue.Queue[tuple[bool, Any]] = queue.Queue(depth)
-    stop = threading.Event()
+    made: queue.Queue[tuple[bool, Any]] = queue.Queue()
+    sizes: deque[int] = deque()  # of the items in `made`
+    room, stop = threading.Condition(), threading.Event()
+
+    def has_room() -> bool:
+        return stop.is_set() or (len(sizes) < _AHEAD_ITEMS and sum(sizes) < _AHEAD_BYTES)
 
     def make() -> None:
         try:
             for item in items:
-                made.put((True, item))
+                size = n_bytes(item)
+                with room:
+                    sizes.append(size)
+                    made.put((True, item))
+                    room.wait_for(has_room)
                 if stop.is_set():
                     return
             made.put((False, None))
@@ -157,12 +166,14 @@ def read_ahead(items: Iterable[T], depth: int = 12) -> Iterator[T]:
     thread.start()
     try:
         while (entry := made.get())[0]:
+            with room:
+                sizes.popleft()
+                room.notify()
             yield entry[1]
         if entry[1]:
             raise entry[1]
     finally:
-        stop.set()
-        while thread.is_alive():
-            while not made.empty():
-                made.get()
-            thread.join(0.01)
+        with room:
+            stop.set()
+            room.notify()
+        thread.join()

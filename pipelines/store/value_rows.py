@@ -8,13 +8,15 @@ import numpy as np
 import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from ...models.columns import Columns, concatenate, held_bytes, take
+from ...models.bulk import DUCKDB_ROW_GROUP
+from ...models.columns import Columns, concatenate, held_bytes, row_count, take
 from ...models.packing.values import VALUES, value_rows
 from ...models.tables.core import record_texts, record_values
 from ...parsers.core.records import Mask, Quantity, RecordBlock
 from .layouts import Layout
 
 _MOST_INTERLEAVED_BYTES = 16 * 2**20
+_ROW_GROUPS = 6  # to a load. With fewer, more of the file's blocks are left part empty
 
 
 def _present(quantity: Quantity) -> Mask:
@@ -108,3 +110,23 @@ def in_key_order(tables: Iterable[tuple[str, Columns]]) -> Iterator[tuple[str, C
         last_record, n_bytes = max(last_record, columns["record_id"][-1]), n_bytes + held_bytes(columns)
     if held:
         yield _merged(held)
+
+
+def in_row_groups(tables: Iterable[tuple[str, Columns]]) -> Iterator[tuple[str, Columns]]:
+    """Gathers the values of a large file into whole row groups, which DuckDB loads on two cores."""
+    held: list[Columns] = []
+    count = 0
+    for name, columns in tables:
+        if name != record_values.name:
+            yield name, columns
+            continue
+        held.append(columns)
+        count += row_count(columns)
+        if count >= _ROW_GROUPS * DUCKDB_ROW_GROUP:
+            whole, count = count - count % DUCKDB_ROW_GROUP, count % DUCKDB_ROW_GROUP
+            values = concatenate(held)
+            held = [take(values, np.arange(whole, whole + count))]  # a copy, so that the rest can be freed
+            yield name, take(values, slice(whole))
+            del values
+    if count:
+        yield record_values.name, concatenate(held)
