@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # A third worker uses the time that the others spend waiting for servers.
 PYTEST_FLAGS ?= -n 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install dev demo test lint bench soak interop lowest docs
+.PHONY: install dev demo test lint browser bench soak interop lowest docs
 
 install: $(VENV)/.installed
 dev: $(VENV)/.developing
@@ -45,6 +45,10 @@ lint: dev
 	@rm -rf build/lint/ionodb && mkdir -p build/lint && cp -pr api build/lint/ionodb && cp -pr $(FOLDERS) build/lint/ionodb
 	cd build/lint && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml --strict -p ionodb
 	cd build/lint && $(abspath $(BIN))/lint-imports --no-logo --config ../../pyproject.toml
+
+# It needs Chromium on the PATH, and leaves its screenshots in build/screenshots.
+browser: dev
+	$(BIN)/pytest -m browser tests/web
 
 bench: dev
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -27,6 +27,7 @@ from . import (
     refresh,
     serve,
     ssies,
+    web,
 )
 from .encoding import use_utf8_for_ascii
 from .output import say
@@ -51,6 +52,7 @@ for _module in (
     plot,
     download,
     serve,
+    web,
     maintain,
     refresh,
     ssies,

@@ -73,6 +73,11 @@ def stream_columns(connection: sa.Connection, table: sa.Table) -> Iterator[Colum
         length = sa.func.length if connection.dialect.name == "sqlite" else sa.func.octet_length
         longest = connection.execute(sa.select(*(sa.func.max(length(column)) for column in blobs))).one()
         step = max(1, min(step, _PIECE_BYTES // (1 + sum(filter(None, longest)))))
+    yield from stream_result(connection, statement, step)
+
+
+def stream_result(connection: sa.Connection, statement: sa.Select[Any], step: int) -> Iterator[Columns]:
+    """As `read_columns`, so many rows at a time."""
     with connection.execute(_as_stored(statement), execution_options={"yield_per": step}) as result:
         yield from (_as_arrays(statement, rows) for rows in result.partitions(step))
 

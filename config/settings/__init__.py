@@ -12,6 +12,7 @@ from .limits import Limits
 from .serve import ServeSettings
 from .ssies import SsiesSettings
 from .ssies_tapes import TapeSettings
+from .web import WebSettings
 
 DEFAULT_DATABASE = "ionodb.sqlite"
 SETTINGS_FILE = "ionodb.toml"
@@ -28,6 +29,7 @@ class Settings:
     serve: ServeSettings = field(default_factory=ServeSettings)
     cluster: ClusterSettings = field(default_factory=ClusterSettings)
     download: DownloadSettings = field(default_factory=DownloadSettings)
+    web: WebSettings = field(default_factory=WebSettings)
 
 
 def settings_path(path: str | Path | None = None) -> Path | None:

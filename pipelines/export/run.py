@@ -1,7 +1,11 @@
 """Exporting a selection, rebuilt from the tables."""
 
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+
+import sqlalchemy as sa
 
 from ...config.errors import IonodbError, UsageError
 from ...config.settings import Settings
@@ -25,6 +29,12 @@ def choose_format(out: Path, format_name: str | None) -> str:
     return format_name
 
 
+def check_for_madrigal(format_name: str, is_asked: bool) -> None:
+    if is_asked and not writers()[format_name].madrigal_reads:
+        known = ", ".join(name for name, each in writers().items() if each.madrigal_reads)
+        raise UsageError(f"Madrigal does not read {format_name}, so --for-madrigal needs one of {known}")
+
+
 def left_out(selected: Selected) -> list[str]:
     """Notes of what the settings ask for, but only the 16-bit formats hold."""
     used = (readers()[name] for name in sorted({source.reader for source in selected.files}))
@@ -44,17 +54,31 @@ def export(
 ) -> ExportReport:
     """Write the selected records. Nothing appears under the name `out` unless all of it was written."""
     path = Path(out).expanduser()
-    report, outputs = ExportReport(choose_format(path, format)), Outputs(overwrite, database.own_files())
+    name = choose_format(path, format)
+    check_for_madrigal(name, for_madrigal)
+    select = partial(Selected, selection=selection, settings=settings, by_time=for_madrigal)
+    return write_export(database, path, name, select, headers=headers, for_madrigal=for_madrigal, overwrite=overwrite)
+
+
+def write_export(
+    database: Database,
+    path: Path,
+    format_name: str,
+    select: Callable[[sa.Connection], Selected],
+    *,
+    headers: bool = True,
+    for_madrigal: bool = False,
+    overwrite: bool = False,
+) -> ExportReport:
+    """As `export`, for a caller that resolves the selection itself."""
+    report, outputs = ExportReport(format_name), Outputs(overwrite, database.own_files())
     outputs.check(path)
-    writer = writers()[report.format]
-    if for_madrigal and not writer.madrigal_reads:
-        known = ", ".join(name for name, each in writers().items() if each.madrigal_reads)
-        raise UsageError(f"Madrigal does not read {report.format}, so --for-madrigal needs one of {known}")
+    writer = writers()[format_name]
     write, madrigal = import_module(writer.module).write, MadrigalAccount(for_madrigal)
     try:
         with outputs:
             with reading(database) as connection:  # which may still refuse what was read, when it ends
-                selected = Selected(connection, selection, settings, by_time=for_madrigal)
+                selected = select(connection)
                 write(ExportJob(selected, path, report.format, headers, outputs, report, madrigal))
                 report.notes += [*selected.account.notes(), *madrigal.notes()]
                 if madrigal.n_emptied and not report.n_records:

@@ -77,6 +77,8 @@ class Selection:
     """Only preferred records, and only the values that the clean views would show."""
     by_sample: bool = False
     """`start` and `end` apply to each sample's own time, and not to its record's start."""
+    layouts: Sequence[int] = ()
+    """As in `records.layout_id`."""
 
     def __post_init__(self) -> None:
         if self.start and self.end and self.end <= self.start:
@@ -232,6 +234,8 @@ class Selected:
             conditions.append(_among(table.c.kinst, self._kinsts))
         if selection.kindats:
             conditions.append(_among(table.c.kindat, selection.kindats))
+        if selection.layouts:
+            conditions.append(_among(table.c.layout_id, selection.layouts))
         if selection.start and selection.by_sample:
             conditions.append(table.c.end_time >= max(selection.start, datetime.min + _STRAY) - _STRAY)
         elif selection.start:
@@ -295,6 +299,14 @@ class Selected:
         if self.selection.preferred or self.selection.clean:
             statement = statement.where(sa.text(IS_PREFERRED.format(record_entries.name)))
         return statement.where(*self._conditions(record_entries, "start_time"))
+
+    def has_more_rows_than(self, most: int) -> bool:
+        """Before any filter. It reads no values, and no more records than it must."""
+        records = self._records().with_only_columns(record_entries.c.n_rows, maintain_column_froms=True)
+        if not self.whole_files or self._sources:
+            records = records.where(_among(record_entries.c.file_id, [source.id for source in self.files]))
+        height = records.limit(most + 1).subquery().c.n_rows
+        return (self.connection.scalar(sa.select(sa.func.sum(sa.case((height > 0, height), else_=1)))) or 0) > most
 
     def pages(self, sources: Sequence[SourceFile]) -> Iterator[Columns]:
         """The files' selected records in order: many small files a query, or a large one in parts."""

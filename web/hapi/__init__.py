@@ -1,0 +1,1 @@
+"""HAPI 3, the heliophysics interface to time series."""

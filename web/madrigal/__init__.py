@@ -1,0 +1,1 @@
+"""Madrigal's web services, as its client madrigalWeb calls them."""
