@@ -30,6 +30,7 @@ _RULES = {
     "prefer": "[Choosing a version](versions.md#choosing)",
     "conjunctions": "[Conjunctions](quantities.md#conjunctions)",
     "plot": "[Plots](plots.md)",
+    "download": "[Downloads and mirrors](mirrors.md)",
     "serve": "[Unattended ingestion](serve.md)",
     "verify": "[Checking an archive](maintenance.md#checking-an-archive)",
     "remove": "[Removing a file or an experiment](maintenance.md#removing-a-file-or-an-experiment)",
