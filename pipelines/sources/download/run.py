@@ -154,7 +154,9 @@ class _Download:
             except SiteFault:
                 self.times[file.folder] = {}
                 self.timeless_folders += 1
-        return self.times.get(file.folder, {}).get(file.name)
+        times, parts = self.times.get(file.folder, {}), file.path.split("/")
+        endings = ("/".join(parts[first:]) for first in range(len(parts)))
+        return next((times[ending] for ending in endings if ending in times), None)
 
     def _signs(self, file: SiteFile) -> Signs:
         """Taken before the file, so that a change during the fetch shows next time."""

@@ -22,6 +22,7 @@ _PAGE_BYTES = 4 * 2**20
 _LIST_BYTES = 128 * 2**20
 _TIME_PARTS = ("year", "month", "day", "hour", "min", "sec")
 _SERVICES = re.compile(r'"([^"\n]*)accessData\.cgi')
+_EXPERIMENT_FOLDER = re.compile(r"\bexperiments[0-9]*/[0-9]+/[^/]+/[^/]+(?=/)")
 _FILE_TIME = re.compile(r"'(.+)', *(\d{4}-\d\d-\d\d \d\d:\d\d:\d\d\S*)")
 
 
@@ -53,7 +54,9 @@ class SiteFile:
 
     @property
     def folder(self) -> str:
-        return self.path.rpartition("/")[0]
+        """Its experiment's, where the path has Madrigal's form; else its own."""
+        found = _EXPERIMENT_FOLDER.search(self.path)
+        return self.path[: found.end()] if found else self.path.rpartition("/")[0]
 
     @property
     def name(self) -> str:
@@ -150,16 +153,12 @@ class Site:
         return self._list(what, "getExperimentFilesService.py", query, lambda fields: _file(fields, experiment))
 
     def file_times(self, folder: str) -> dict[str, str]:
-        """By name, for the files right in a folder. One try, since a download can do without."""
+        """By the end of their path, as the site gives it. One try, since a download can do without."""
         if not folder:  # the site would walk through all that it has
             return {}
         text = self._connection.text(self._services.join("listFileTimesService.py"), {"expDir": folder}, _LIST_BYTES)
-        times = {}
-        for found in filter(None, (_FILE_TIME.fullmatch(line.strip()) for line in text.split("\n"))):
-            parent, _, name = found[1].rpartition("/")
-            if not parent or f"/{folder}".endswith(f"/{parent.lstrip('/')}"):
-                times[name] = found[2]
-        return times
+        lines = (_FILE_TIME.fullmatch(line.strip()) for line in text.split("\n"))
+        return {found[1].lstrip("/"): found[2] for found in lines if found}
 
     def content(self, file: SiteFile, user: DownloadSettings) -> AbstractContextManager[Iterator[bytes]]:
         name, email, affiliation = (getattr(user, key).strip() for key in USER_KEYS)

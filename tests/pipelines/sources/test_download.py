@@ -163,6 +163,13 @@ def test_the_signs_of_a_change(site, fetch, folder, contents, has_times, of_file
     assert list(held(folder).values()) == [contents[is_seen]]
 
 
+def test_one_request_gives_the_times_of_namesakes_in_an_experiments_subfolders(site, fetch, contents):
+    site.experiments[0].files = files = [File(f"{HOME}/{inner}a.h5", contents[0]) for inner in ("", "x/", "y/")]
+    assert (fetch().notes, site.asked(TIMES)) == ([], [{"expDir": [HOME]}])
+    files[1].content, files[1].time = contents[1], "2022-01-01 00:00:00"
+    assert results(fetch()) == ["unchanged", "changed", "unchanged"]
+
+
 def test_a_lapse_of_file_times_fetches_nothing_and_hides_nothing(site, fetch, contents):
     fetch()
     site.fetched()
