@@ -15,7 +15,7 @@ from .harness import Result
 
 NAMES = (
     *("cedar_decode", "loading", "eiscat", "ssies", "tapes", "madrigal"),
-    *("plasma", "derived", "startup", "scaling", "cluster"),
+    *("plasma", "derived", "startup", "web", "scaling", "cluster"),
 )
 
 

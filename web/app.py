@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from anyio import to_thread
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import PlainTextResponse
+from fastapi.responses import PlainTextResponse, RedirectResponse
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -15,7 +15,7 @@ from .hapi import routes as hapi
 from .hapi.census import Outdated
 from .madrigal import routes as madrigal
 from .pages import download, routes
-from .pages.rendering import error_page, own_path
+from .pages.rendering import error_page
 from .site import Site
 
 _THREADS = 8  # for pages and lists; each may hold a connection
@@ -29,7 +29,7 @@ _WORDS = {404: "there is no such page", 405: "this server only reads"}
 
 
 def _is_hapi(request: Request) -> bool:
-    return own_path(request).startswith("/hapi/")
+    return str(request.scope["path"]).startswith("/hapi/")
 
 
 def _failure(request: Request, error: Exception) -> Response:
@@ -53,10 +53,16 @@ async def _raise(_: Request, error: Exception) -> Response:
     raise error
 
 
-def _guarded(app: ASGIApp) -> ASGIApp:
+def _guarded(app: ASGIApp, prefix: str) -> ASGIApp:
+    """A proxy may or may not have taken the prefix off."""
+
     async def guard(scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await app(scope, receive, send)
+        if scope["path"] == prefix:  # the pages' relative links need the slash
+            return await RedirectResponse(f"{prefix}/")(scope, receive, send)
+        if scope["path"].startswith(f"{prefix}/"):
+            scope = {**scope, "path": scope["path"].removeprefix(prefix)}
         request, has_begun = Request(scope), False
         headers = _HEADERS | ({b"access-control-allow-origin": b"*"} if _is_hapi(request) else {})
 
@@ -83,11 +89,10 @@ def create_app(site: Site) -> FastAPI:
         site.jobs.warm_up()
         yield
 
-    prefix = urlsplit(site.web.url or "").path.rstrip("/")
-    app = FastAPI(openapi_url=None, redirect_slashes=False, root_path=prefix, lifespan=lifespan)
+    app = FastAPI(openapi_url=None, redirect_slashes=False, lifespan=lifespan)
     app.state.site = site
     for part in (routes, download, madrigal, hapi):
         app.include_router(part.router)
     app.add_exception_handler(HTTPException, _raise)
-    app.add_middleware(_guarded)
+    app.add_middleware(_guarded, prefix=urlsplit(site.web.url or "").path.rstrip("/"))
     return app

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -10,8 +11,8 @@ import sqlalchemy as sa
 
 from ..pipelines.export.job import ExportReport
 from ..pipelines.export.registry import writers
-from ..pipelines.export.run import check_for_madrigal, write_export
-from ..pipelines.selection.selected import Selected, Selection
+from ..pipelines.export.run import write_export
+from ..pipelines.selection.selected import EmptySelection, Selected, Selection
 from .errors import too_large
 from .worker import Head, Job
 
@@ -54,16 +55,15 @@ def _zip(job: Job, paths: list[Path], notes: list[str]) -> None:
             path.unlink()
 
 
-def write_selection(job: Job, *, selection: Selection, format_name: str, for_madrigal: bool) -> Head:
+def write_selection(job: Job, *, selection: Selection, format_name: str, for_madrigal: bool, as_zip: bool) -> Head:
     """One file, or a zip where the format needs several."""
-    check_for_madrigal(format_name, for_madrigal)
     name = file_name(format_name)
     report = export_to(
         job, name, format_name, lambda c: Selected(c, selection, job.settings, by_time=for_madrigal), for_madrigal
     )
     notes = [*report.notes, *[f"{report.unfit:,} values did not fit the format, and are missing"] * (report.unfit > 0)]
     headers = {"x-ionodb-notes": quote(". ".join(notes), " ,:;()/`'")[:_LONGEST_HEADER].strip()} if notes else {}
-    if len(report.paths) > 1:
+    if as_zip or len(report.paths) > 1:
         _zip(job, report.paths, notes)
         return Head("application/zip", f"{name}.zip", headers)
     report.paths[0].rename(job.body)
@@ -71,10 +71,18 @@ def write_selection(job: Job, *, selection: Selection, format_name: str, for_mad
 
 
 def draw_experiment(job: Job, *, experiment_id: int) -> Head:
-    from ..pipelines.plots.overview import overview  # matplotlib would slow the server's start
+    """Where there is no plot the picture says why, since a page cannot show a picture's error."""
+    from matplotlib.figure import Figure  # it would slow the server's start
+
+    from ..pipelines.plots.overview import overview
 
     selection = Selection(experiments=[experiment_id])
     with job.reading() as connection:
-        bounded(Selected(connection, selection, job.settings))
-    overview(job.database, selection, job.settings).savefig(job.body, format="png", dpi=110)
+        is_large = Selected(connection, selection, job.settings).has_more_rows_than(job.settings.web.max_rows)
+    figure = Figure((9, 1.5))
+    reason = "is too large to be drawn here" if is_large else "holds nothing that can be drawn"
+    figure.text(0.5, 0.5, f"This experiment {reason}.", ha="center", va="center", color="dimgray", size=14)
+    with suppress(EmptySelection):
+        figure = figure if is_large else overview(job.database, selection, job.settings)
+    figure.savefig(job.body, format="png", dpi=110)
     return Head("image/png", headers={"cache-control": "max-age=300"})

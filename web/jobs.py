@@ -5,6 +5,7 @@ The process writes a file, and the server sends that. So memory is bounded, and 
 
 import asyncio
 import multiprocessing
+import os
 import tempfile
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import asynccontextmanager, suppress
@@ -69,6 +70,7 @@ class Jobs:
 
     @staticmethod
     def warm_up() -> None:
+        os.environ["PYTHONSAFEPATH"] = "1"  # or a script in the working folder could stand in for a library
         _PROCESSES.set_forkserver_preload([f"{__package__}.preload"])
         forkserver.ensure_running()
 

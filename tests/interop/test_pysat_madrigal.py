@@ -11,6 +11,7 @@ import pytest
 from ionodb.pipelines.formats.samples import write_day
 from tests.support.helpers import load
 from tests.support.madrigal_files import exported, read_table
+from tests.support.web_server import web_server
 
 pytestmark = pytest.mark.interop
 # pysatMadrigal reads a table row by row, at some 2,000 rows a second.
@@ -23,20 +24,31 @@ SMALL_FILES = [
 
 
 @pytest.fixture(scope="module")
-def pysat(tmp_path_factory):
-    """Loads a file with pysatMadrigal, whose settings go to a home of its own."""
+def run_script(tmp_path_factory):
+    """Runs a script of this folder in pysatMadrigal's environment, whose settings go to a home of its own."""
     python = os.environ.get("IONODB_INTEROP_PYTHON")
     if not python:
         pytest.fail("IONODB_INTEROP_PYTHON is not set: run `make interop`")
     home = tmp_path_factory.mktemp("home")
     environment = {"HOME": str(home), "USERPROFILE": str(home), "PATH": os.environ["PATH"], "OPENBLAS_NUM_THREADS": "1"}
 
+    def run(name, folder, *arguments):
+        command = [python, "-I", Path(__file__).with_name(name), *arguments]
+        done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def pysat(run_script, tmp_path_factory):
+    """Loads a file with pysatMadrigal."""
+    out = tmp_path_factory.mktemp("read") / "read.npz"
+
     def read(path, coordinates=None):
         # pysatMadrigal tells a file's format from anywhere in its path, so it is given the name alone.
-        script, out = Path(__file__).with_name("read_with_pysat.py"), home / "read.npz"
-        command = [python, "-I", script, path.name, out, json.dumps(coordinates)]
-        done = subprocess.run(command, cwd=path.parent, env=environment, capture_output=True, text=True, check=False)
-        assert done.returncode == 0, done.stderr
+        run_script("read_with_pysat.py", path.parent, path.name, out, json.dumps(coordinates))
         with np.load(out) as arrays:
             found = dict(arrays)
         return found, json.loads(str(found.pop("units")))
@@ -97,3 +109,20 @@ def test_it_builds_the_same_arrays_from_our_hdf5_and_our_netcdf(pysat, sqlite_db
         assert np.isfinite(theirs["vipn"]).sum() > 5000
         for variable in ("time", "range", "gdalt", "vipn", "dvipn"):
             np.testing.assert_array_equal(ours[variable], theirs[variable], variable)
+
+
+def test_it_downloads_from_our_server(run_script, pysat, sqlite_db, real_data, tmp_path):
+    load(sqlite_db, source := real_data / "madrigal/jic950201g.001.hdf5", real_data / "cedar/cht811025a.cbf")
+    asked = [("50", "15021", "1981-10-25", "hdf5"), ("10", "1050", "1995-02-01", "netCDF4")]
+    with web_server(sqlite_db) as server:
+        for kinst, kindat, day, file_type in asked:
+            assert (
+                run_script("download_with_pysat.py", tmp_path, server.url, ".", kinst, kindat, day, file_type).split()[
+                    -1
+                ]
+                == day
+            )
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["cht811025g.000.hdf5", "jic950201g.001.netCDF4"]
+    assert_reads_every_value(pysat, tmp_path / "cht811025g.000.hdf5")
+    ours, theirs = (pysat(path, ["time", "range"])[0] for path in (tmp_path / "jic950201g.001.netCDF4", source))
+    np.testing.assert_array_equal(ours["vipn"], theirs["vipn"])

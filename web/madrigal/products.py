@@ -17,6 +17,7 @@ from ...models.tables.versions import file_credits, numbered_contents
 from ...parsers.madrigal.mnemonics import MODERN_TABLE, modern_parameters
 from ...pipelines.export.madrigal.vocabulary import is_known
 from ...pipelines.formats.credit import UNKNOWN
+from ...pipelines.formats.madrigal.reader import FORMAT as MADRIGAL
 from ...pipelines.selection.selected import Selection
 from ...pipelines.store.layouts import Layout, read_layouts
 from ..errors import Refusal
@@ -92,7 +93,7 @@ def _files_before(connection: sa.Connection, experiment: Row) -> int:
 def _stem(experiment: Row, group: Row, before: int, number: int) -> str:
     """A file of Madrigal's keeps its name. Others are named like those, since pysatMadrigal reads the date there."""
     is_whole_file = group.first_file_id == group.last_file_id and group.n_records == group.file_records
-    if is_whole_file and group.reader == "madrigal":
+    if is_whole_file and group.reader == MADRIGAL.name:
         return safe_name(_MADRIGAL_FORMS.sub("", group.name) or "file")
     letter = _LETTERS[before + number] if before + number < len(_LETTERS) else f"_{experiment.id}_{number}"
     return f"{three_letters(experiment.mnemonic)}{experiment.start_time:%y%m%d}{letter}.{group.version or 0:03d}"

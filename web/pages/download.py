@@ -25,7 +25,11 @@ from .routes import given_time
 router = Router()
 _LISTS = ("experiment", "instrument", "kindat", "parameters")
 _SWITCHES = ("preferred", "clean", "by_sample", "for_madrigal")
-_FIELDS = (*_LISTS, "start", "end", "filter", "format", *_SWITCHES)
+_FIELDS = (*_LISTS, "start", "end", "filter", "format", *_SWITCHES, "zip")
+
+
+def _is_on(given: Arguments, name: str) -> bool:
+    return given.text(name, "0").lower() not in ("0", "false", "off", "no")
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class _Order:
             raise Refusal(400, f"an argument is unknown. The arguments are {', '.join(_FIELDS)}")
         if (name := given.text("format", "csv")) not in writers():
             raise Refusal(400, f"format must be one of {', '.join(writers())}")
-        is_on = {name: given.text(name, "0").lower() not in ("0", "false", "off", "no") for name in _SWITCHES}
+        is_on = {name: _is_on(given, name) for name in _SWITCHES}
         check_for_madrigal(name, for_madrigal := is_on.pop("for_madrigal"))
         filters = [line.strip() for text in given.every("filter") for line in text.splitlines() if line.strip()]
         for text in filters:
@@ -98,6 +102,7 @@ def form(request: Request, site: ThisSite, given: Given) -> Response:
     with site.reading() as connection:
         instruments = site.remembered(connection, contents.overall)["instruments"]
     asked = {name: ("\n" if name == "filter" else ",").join(given.every(name)) for name in _FIELDS}
+    asked |= {name: "1" * _is_on(given, name) for name in (*_SWITCHES, "zip")}
     query = urlencode([(name, value) for name, value in given.pairs if value.strip()])
     shown = {"asked": asked, "order": order, "query": query, "instruments": instruments, "formats": writers()}
     return page(request, "download.html", 400 if problem else 200, problem=problem, **shown)
@@ -109,4 +114,4 @@ def export(site: ThisSite, given: Given) -> Response:
     work = partial(
         write_selection, selection=order.selection, format_name=order.format, for_madrigal=order.for_madrigal
     )
-    return site.jobs.reply(work)
+    return site.jobs.reply(partial(work, as_zip=_is_on(given, "zip")))

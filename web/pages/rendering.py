@@ -27,14 +27,8 @@ _TEMPLATES.filters["shell"] = shlex.quote
 _TEMPLATES.filters["number"] = "{:,}".format
 
 
-def own_path(request: Request) -> str:
-    """Without the prefix, which a proxy may or may not have taken off."""
-    path, prefix = request.scope["path"], request.scope.get("root_path", "")
-    return str(path.removeprefix(prefix) if f"{path}/".startswith(f"{prefix}/") else path) or "/"
-
-
 def page(request: Request, template: str, status: int = 200, **values: Any) -> Response:
-    site, path = request.app.state.site, own_path(request)
+    site, path = request.app.state.site, request.scope["path"]
     common = {"root": "../" * (path.count("/") - 1) or "./", "section": path.split("/")[1], "url": site.url(request)}
     return HTMLResponse(
         _TEMPLATES.get_template(template).render(common, web=site.web, version=VERSION, **values), status
