@@ -156,12 +156,21 @@ _LOCAL = (
     Parameter(LOCAL_TABLE, 31900, "aspect", "Angle between the beam and the magnetic field", "deg", 0.01),
     Parameter(LOCAL_TABLE, 31901, "magconjlat", "Geodetic latitude of the magnetic conjugate", "deg", 0.01),
     Parameter(LOCAL_TABLE, 31902, "magconjlon", "Longitude of the magnetic conjugate", "deg", 0.01),
+    # Madrigal's winds lie along axes that a record may turn. These are geographic.
+    Parameter(LOCAL_TABLE, 31903, "wind_east", "Neutral wind towards geographic east", "m/s", 0.1),
+    Parameter(LOCAL_TABLE, 31904, "wind_north", "Neutral wind towards geographic north", "m/s", 0.1),
+    Parameter(LOCAL_TABLE, 31905, "wind_up", "Neutral wind upwards", "m/s", 0.1),
 )
-UNCODED = {
-    "time": ("s", "The sample's own time"),
-    **{name: ("m/s", f"Neutral wind towards geographic {name.removeprefix('wind_')}") for name in WINDS[:2]},
-    "wind_up": ("m/s", "Neutral wind upwards"),
+OF_SURROUNDINGS = {
+    parameter.mnemonic: parameter
+    for parameter in (
+        Parameter(LOCAL_TABLE, 31906, "solar_zenith", "Solar zenith angle", "deg", 0.01),
+        Parameter(LOCAL_TABLE, 31907, "magnetic_latitude", "Magnetic latitude (AACGM)", "deg", 0.01),
+        Parameter(LOCAL_TABLE, 31908, "mlt_hours", "Magnetic local time (AACGM)", "h", 0.001),
+    )
 }
+"""Columns of `plasma` that come from a model even where a record has its own value, and so need codes of their own."""
+UNCODED = {"time": ("s", "The sample's own time")}
 """The unit and description of the names that are no parameters."""
 
 

@@ -12,7 +12,7 @@ from ...config.translation import translate
 from ...models.tables.quantities import SURROUNDINGS
 from ...parsers.core.records import OK, Floats, Quantity, RecordBlock
 from .account import Account
-from .catalogue import MODELLED, RECORD_NAMES, STEPS, WINDS, WITH_ERRORS, parameters
+from .catalogue import MODELLED, OF_SURROUNDINGS, RECORD_NAMES, STEPS, WITH_ERRORS, parameters
 from .resolver import Resolver
 from .samples import Quality, Samples
 from .times import has_row_times
@@ -22,7 +22,7 @@ _MODERN = "madrigal3"
 _COLUMNS = {"latitude": 160, "longitude": 170, "altitude_km": 110, "ne_uncorrected": 500, "vlos": 580}
 _AT_START = {name: name for name in ("gdlat", "glon", "gdalt")}
 _AT_START |= {"gdlat_start": "gdlat", "glon_start": "glon", "alt_start": "gdalt"}
-_TURNS = dict.fromkeys((130, 132, 133, 156, 170, 245, 31902), 360.0) | dict.fromkeys((44, 54), 24.0)
+_TURNS = dict.fromkeys((130, 132, 133, 156, 170, 245, 31902), 360.0) | dict.fromkeys((44, 54, 31908), 24.0)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Found:
     values: Floats
     by_row: bool
     quantities: tuple[Quantity, ...] = ()
-    """What an export must hold to show them. Nothing, for a time, a wind that was turned or a column of `plasma`."""
+    """What an export must hold to show them. Nothing for a time, which every export has."""
     turn: float = 0.0
     """Values this far apart are the same: 360 for a longitude, 24 for a local time. 0 if there is no such thing."""
     is_modelled: bool = False
@@ -108,7 +108,8 @@ def _stored(block: RecordBlock, name: str, of_error: bool) -> Found | None:
             for quantity, factor in matched:
                 if (part := quantity.errors if of_error else quantity.values) is not None:
                     values = np.where(np.isnan(values), _trusted(block, part, quantity.judged) * factor, values)
-            code = (meaning(matched[0][0].parameter) or (0,))[0]
+            first = matched[0][0].parameter
+            code = (meaning(first) or (first.code * (first.mnemonic == "mlt_hours"),))[0]
             return Found(values, by_row, tuple(q for q, _ in matched), 0.0 if of_error else _TURNS.get(code, 0.0))
     return None
 
@@ -116,10 +117,10 @@ def _stored(block: RecordBlock, name: str, of_error: bool) -> Found | None:
 @cache
 def _declared(name: str, table: str) -> tuple[str, Parameter | None] | None:
     """The declared name that a name or code stands for, and the parameter that shows it among those of `table`."""
-    if name in RECORD_NAMES or name in WINDS:
+    if name in RECORD_NAMES:
         return name, None
     if name in SURROUNDINGS:  # the model's value as in `plasma`, whatever the record holds
-        return SURROUNDINGS[name][0], None
+        return SURROUNDINGS[name][0], OF_SURROUNDINGS[name]
     stock = _stock(name, table)
     code = ((stock and meaning(stock)) or (None,))[0]
     for declared, modern in parameters().items():

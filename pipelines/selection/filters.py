@@ -13,7 +13,6 @@ import numpy as np
 from ...config.codes import CODE_TABLES, Parameter
 from ...config.errors import UsageError
 from ...config.units import is_unitless, same_unit
-from ...models.tables.quantities import SURROUNDINGS
 from ...parsers.core.records import Floats, Mask, Quantity, RecordBlock
 from ..derive.catalogue import RECORD_NAMES
 from ..derive.companions import companions
@@ -308,8 +307,7 @@ def check_names(
         if any(entry.quantities for entry in found):
             shown = True
         elif name not in RECORD_NAMES:
-            other = SURROUNDINGS[name][0] if name in SURROUNDINGS else "vn1, vn2 and roangg"
-            raise UsageError(f"'{name}' has no code, so it serves in a filter only. Export {other}")
+            raise UsageError(f"'{name}' serves in a filter only, as the selected records use its code otherwise")
     if parameters and not shown:
         raise UsageError(f"every export has {', '.join(parameters)}: name a measured parameter too")
     for wanted in map(parse_filter, filters):
