@@ -1,12 +1,15 @@
 """`ionodb status` and `ionodb list`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..config.errors import UsageError
-from .options import AsJson, Config, Db, locate_or_create
-from .output import print_json, print_listing, printable
+from .options import AsJson, Config, Db, locate, locate_or_create, selects
+from .output import print_fitted, print_json, print_listing, printable
+
+if TYPE_CHECKING:
+    from ..pipelines.selection.selected import Selection
 
 commands = typer.Typer()
 _FILE_COLUMNS = (
@@ -34,6 +37,14 @@ DUPLICATE_COLUMNS = (
     "preferred",
     "reason",
 )
+# The columns that a narrow terminal does without, the first first.
+_SPARE = {
+    "experiments": ("files", "end_time"),
+    "files": ("citation", "pi", "data_status", "end_time", "format", "n_records", "start_time"),
+    "instruments": ("altitude_km", "category", "longitude", "latitude"),
+    "parameters": ("scale", "model"),
+    "duplicates": ("end_time", "kindat", "preferred_file_id", "file_id", "kinst", "start_time"),
+}
 
 
 @commands.command()
@@ -55,7 +66,7 @@ def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> Non
         print(f"Last run: ended {run['finished_at']:%Y-%m-%d %H:%M:%S} UTC; {counts}")
     if found["instruments"]:
         print()
-        print_listing(found["instruments"])
+        print_fitted(found["instruments"], None, ("files", "records"), "--json")
     if found["rejected"]:
         print("\nRejected:")
         for row in found["rejected"]:
@@ -64,33 +75,55 @@ def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> Non
 
 
 @commands.command("list")
+@selects()
 def list_(
     what: Annotated[
         str, typer.Argument(metavar="WHAT", help="experiments, files, instruments, parameters or duplicates.")
     ],
+    selection: "Selection",
     db: Db = None,
     config: Config = None,
     everything: Annotated[
         bool, typer.Option("--all", help="Instruments and parameters that have no data, too.")
     ] = False,
     derived: Annotated[bool, typer.Option("--derived", help="The parameters that can be derived.")] = False,
+    wide: Annotated[bool, typer.Option("--wide", help="Every column in full, however narrow the terminal.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """List experiments, files, instruments, parameters or duplicates."""
+    """List experiments, files, instruments, parameters or duplicates.
+
+    The options that select are those of `export`. They keep the entries that have a selected record, and the times
+    and counts shown are still those of the whole entry. If nothing matches, the error names the nearest data.
+
+    On a terminal the table is fitted to the width: times lose their seconds, lesser columns are left out, and long
+    texts are cut. Nothing is cut with --wide or --json, or in a pipe or a file.
+    """
     from ..pipelines.store.database import reading
     from ..pipelines.store.holdings import check_listing, listing
 
     check_listing(what)
+    is_narrowed = any(vars(selection).values())
+    if is_narrowed and (everything or derived):
+        raise UsageError("--all and --derived list what need have no data; give them without the options that select")
     if derived:
         from ..pipelines.derive.account import derived_listing
 
         if what != "parameters":
             raise UsageError("--derived goes with `ionodb list parameters`")
         rows = derived_listing()
+    elif is_narrowed:
+        from ..pipelines.selection.listed import selected_listing
+
+        database, settings = locate(db, config)
+        with reading(database) as connection:
+            rows = selected_listing(connection, what, selection, settings)
     else:
         with reading(locate_or_create(db, config)) as connection:
             rows = listing(connection, what, everything=everything)
+    names = {"files": _FILE_COLUMNS, "duplicates": DUPLICATE_COLUMNS}.get(what)
     if as_json:
         print_json(rows)
+    elif wide:
+        print_listing(rows, names)
     else:
-        print_listing(rows, {"files": _FILE_COLUMNS, "duplicates": DUPLICATE_COLUMNS}.get(what))
+        print_fitted(rows, names, _SPARE[what], "--wide")

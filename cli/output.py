@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import shutil
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, time, timedelta
@@ -14,6 +15,7 @@ from ..notices import IonodbWarning
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _ROWS_FOR_WIDTHS = 1000
+_READABLE, _NARROWEST = 34, 12  # characters of a cell that is cut
 
 
 def printable(text: str) -> str:
@@ -86,6 +88,50 @@ def print_listing(rows: Sequence[Mapping[str, Any]], names: Sequence[str] | None
         write_table(shown, ([row[name] for name in shown] for row in rows))
     else:
         say("There are none.")
+
+
+def _cut(text: str, width: int) -> str:
+    """In the middle, since names that begin alike often differ at their ends."""
+    tail = width // 3
+    return text if len(text) <= width else f"{text[: width - tail - 2]}..{text[len(text) - tail :]}"
+
+
+def fit_listing(
+    rows: Sequence[Mapping[str, Any]], names: Sequence[str], spare: Sequence[str], width: int
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """The rows in lines of that width, and the columns left out: empty ones, then as many of `spare` as need be."""
+    names = [name for name in names if any(row[name] not in (None, "") for row in rows)]
+    cells = [{name: row[name] for name in names} for row in rows]
+    texts = {name for name in names if any(isinstance(row[name], str) for row in cells)}
+    for row in cells:
+        row |= {name: cell.isoformat(" ", "minutes") for name, cell in row.items() if isinstance(cell, datetime)}
+    widths = {name: max(len(name), *(len(_shown(row[name])) for row in cells)) for name in names}
+
+    def needed(longest_text: int) -> int:
+        return sum(max(min(w, longest_text), len(n)) + 2 if n in texts else w + 2 for n, w in widths.items()) - 2
+
+    left_out = []
+    for name in spare:
+        if name in widths and needed(_READABLE) > width:
+            left_out.append(name)
+            del widths[name]
+    most = next((most for most in range(width, _NARROWEST, -1) if needed(most) <= width), _NARROWEST)
+    return [{n: _cut(_shown(row[n]), most) if n in texts else row[n] for n in widths} for row in cells], left_out
+
+
+def print_fitted(
+    rows: Sequence[Mapping[str, Any]], names: Sequence[str] | None, spare: Sequence[str], whole: str
+) -> None:
+    """On a terminal, a listing that fits it. `whole` is the option that shows everything."""
+    if not rows or not sys.stdout.isatty():
+        print_listing(rows, names)
+        return
+    fitted, left_out = fit_listing(rows, names or list(rows[0]), spare, shutil.get_terminal_size().columns)
+    print_listing(fitted)
+    pairs = ((row[name], cell) for row, shown in zip(rows, fitted, strict=True) for name, cell in shown.items())
+    if left_out or any(isinstance(text, str) and printable(text) != cell for text, cell in pairs):
+        sys.stdout.flush()
+        say(f"Cut to fit the terminal{', without ' * bool(left_out)}{', '.join(left_out)}. {whole} shows all.")
 
 
 def counted(count: int, noun: str) -> str:

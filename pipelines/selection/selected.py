@@ -4,10 +4,12 @@ from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import sqlalchemy as sa
@@ -27,7 +29,7 @@ from ...models.tables.core import (
     seen_paths,
     segments,
 )
-from ...parsers.core.records import Integers, RecordBlock, Site
+from ...parsers.core.records import Integers, Quantity, RecordBlock, Site
 from ..derive.account import Account
 from ..derive.catalogue import parameters
 from ..derive.clean import blanked, screened
@@ -39,16 +41,18 @@ from ..formats.contract import Format
 from ..formats.registry import readers
 from ..sources.discover import canonical
 from ..sources.paths import stored_path
-from ..store.holdings import describe_holdings
+from ..store.holdings import coverage, describe_holdings, describe_instruments
 from ..store.layouts import Layout, read_layouts
 from ..store.sites import read_sites
 from .fetch import fetch_blocks
-from .filters import check_names, narrow
+from .filters import check_names, chosen, narrow
 from .indices import load_indices
+from .nearest import Wanted, among, describe_nearest
 
 _PAGE_RECORDS = 50_000
 _PAGE_FILES = 200
 _BATCH_CELLS = 500_000
+_GROUP_KEY = ("file_id", "segment_no", "kinst", "kindat", "layout_id")
 _STRAY = timedelta(hours=1)  # how far a row's own time may lie outside its record
 
 
@@ -86,7 +90,7 @@ class Selection:
 
 
 class EmptySelection(IonodbError):
-    """Nothing matches. The message says what the database does hold."""
+    """Nothing matches. The message names the nearest data that there are."""
 
 
 @dataclass(frozen=True)
@@ -118,6 +122,28 @@ def _as_number(value: int | str) -> int | None:
     return int(text) if text.isascii() and text.removeprefix("-").isdigit() and len(text) < 10 else None
 
 
+def _like_instrument(connection: sa.Connection, typed: str) -> str:
+    """The instruments with data whose name holds what was typed, or whose mnemonic is nearly that."""
+    held, word = coverage(connection), _unaccented(typed.strip())
+    close = get_close_matches(word, [row["mnemonic"] or "" for row in held])
+    found = [row["kinst"] for row in held if word in _unaccented(row["name"] or "")]
+    found = found or [row["kinst"] for row in held if row["mnemonic"] in close]
+    return describe_instruments(connection, "Did you mean:", found[:5]) if found else describe_holdings(connection)
+
+
+def _unaccented(text: str) -> str:
+    return normalize("NFKD", text.lower().replace("ø", "o")).encode("ascii", "ignore").decode() or text
+
+
+def _like_name(connection: sa.Connection, typed: str, names: sa.Select[Any]) -> str:
+    """The names that hold what was typed, or else those among the newest that are nearly that."""
+    column = names.selected_columns[0]
+    holding = names.where(sa.func.lower(column).contains(storable_text(typed).lower(), autoescape=True))
+    found = list(connection.scalars(holding.limit(3)))
+    found = found or get_close_matches(typed[:200], set(connection.scalars(names.limit(2000))), cutoff=0.7)
+    return f"Did you mean {' or '.join(map(repr, found))}?" if found else describe_holdings(connection)
+
+
 def find_instruments(connection: sa.Connection, wanted: Sequence[int | str]) -> list[int]:
     """The codes meant by codes and mnemonics. A mnemonic may stand for several antennas."""
     codes = []
@@ -126,7 +152,7 @@ def find_instruments(connection: sa.Connection, wanted: Sequence[int | str]) -> 
         number = _as_number(name)
         found = [number] if number is not None else list(connection.scalars(sa.select(instruments.c.kinst).where(same)))
         if not found:
-            raise EmptySelection(f"there is no instrument '{name}'. {describe_holdings(connection)}")
+            raise EmptySelection(f"there is no instrument '{name}'. {_like_instrument(connection, str(name))}")
         codes += found
     return codes
 
@@ -139,7 +165,9 @@ def find_experiments(connection: sa.Connection, wanted: Sequence[int | str]) -> 
         found = list(connection.scalars(sa.select(experiments.c.id).where(same)))
         if not found:
             hint = "`ionodb list experiments` shows them"
-            raise EmptySelection(f"there is no experiment '{name}'; {hint}. {describe_holdings(connection)}")
+            names = sa.select(experiments.c.name).order_by(experiments.c.id.desc())
+            like = _like_name(connection, str(name), names) if number is None else describe_holdings(connection)
+            raise EmptySelection(f"there is no experiment '{name}'; {hint}. {like}")
         ids += found
     return ids
 
@@ -163,13 +191,18 @@ def find_sources(connection: sa.Connection, wanted: Sequence[str]) -> list[int]:
                 break
         else:
             hint = "`ionodb list files` shows them"
-            raise EmptySelection(f"no loaded file is named '{typed}'; {hint}. {describe_holdings(connection)}")
+            held = sa.select(files.c.name).where(files.c.status == "loaded").order_by(files.c.id.desc())
+            raise EmptySelection(f"no loaded file is named '{typed}'; {hint}. {_like_name(connection, typed, held)}")
     return ids
 
 
-def _among(column: sa.ColumnElement[Any], values: Sequence[int]) -> sa.ColumnElement[bool]:
-    """Written into the statement, since there may be more values than an engine takes parameters."""
-    return column.in_(sa.bindparam(None, [int(v) for v in values], expanding=True, literal_execute=True))
+def example_block(kinst: int, kindat: int, layout: Layout) -> RecordBlock:
+    """A block of no records, which tells what a layout holds and what can be derived from it."""
+    none, no_times, no_values = np.zeros(0, np.int64), np.zeros(0, "datetime64[us]"), np.zeros(0)
+    scalars, vectors = (
+        [Quantity(c.parameter, no_values, no_values) for c in layout.columns if c.dimension == n] for n in (1, 2)
+    )
+    return RecordBlock(kinst, kindat, none, no_times, no_times, none, scalars, vectors)
 
 
 class Selected:
@@ -211,8 +244,14 @@ class Selected:
         if selection.start and not selection.by_sample:
             groups, reaching = record_groups.c, copy(self)
             reaching.selection = replace(selection, start=None)
-            across = reaching._groups(groups.file_id).where(
+            spanning = reaching._groups(groups.file_id).where(
                 groups.start_time < selection.start, groups.end_time > selection.start
+            )
+            entry = record_entries.c
+            across = reaching._records().where(
+                entry.file_id.in_(spanning.correlate(None)),
+                entry.start_time < selection.start,
+                entry.end_time > selection.start,
             )
             if self.connection.execute(across.limit(1)).first():
                 hint = " Records that start earlier reach into that period: --by-sample takes their samples within it."
@@ -221,7 +260,52 @@ class Selected:
                 " Records of which another file has the preferred version are left out: see `ionodb list duplicates`."
             )
         hint += "".join(f" Note that {note}." for note in self.account.notes()) if self.files else ""
-        return EmptySelection(f"the selection matches no records.{hint} {describe_holdings(self.connection)}")
+        if (selection.filters or selection.parameters) and self.connection.execute(
+            self._stored_kinds().limit(1)
+        ).first():
+            asked = [f"--filter {text}" for text in selection.filters]
+            asked += [f"--parameters {','.join(selection.parameters)}"] * bool(selection.parameters)
+            return EmptySelection(
+                f"the selection matches no records.{hint} Some meet its other conditions, but none of them meets "
+                f"{' '.join(asked)}. `ionodb list parameters` gives the units."
+            )
+        return EmptySelection(f"the selection matches no records.{hint} {self.nearest()}")
+
+    def nearest(self, instruments: Sequence[int] = ()) -> str:
+        """Names the data that come nearest to the selection, or to the same of other instruments."""
+        own = self.selection
+        wanted = Wanted(instruments or self._kinsts, own.kindats, self._sources, self._experiments, own.start, own.end)
+        return describe_nearest(self.connection, wanted)
+
+    def examples(self) -> list[RecordBlock]:
+        """A block of no records for each instrument, kind of data and layout of `groups`."""
+        kinds = sorted({(group.kinst, group.kindat, group.layout_id) for group in self.groups})
+        return [example_block(kinst, kindat, self.layouts[key]) for kinst, kindat, key in kinds]
+
+    def _stored_kinds(self) -> sa.Select[Any]:
+        """The keys of `groups`, from the selected records before any filter."""
+        statement = self._records().with_only_columns(*(record_entries.c[key] for key in _GROUP_KEY))
+        return statement.where(among(record_entries.c.file_id, self._sources)) if self._sources else statement
+
+    def matching_groups(self) -> list[sa.Row[Any]]:
+        """Those of `groups` that do have selected records. Values are read only for a filter or `by_sample`."""
+        selection, groups = self.selection, list(self.groups)
+        if selection.parameters:
+            kinds = {(group.kinst, group.kindat, group.layout_id) for group in groups}
+            examples = {kind: example_block(*kind[:2], self.layouts[kind[2]]) for kind in kinds}
+            kinds = {kind for kind, block in examples.items() if chosen(block, selection.parameters) is not None}
+            groups = [group for group in groups if (group.kinst, group.kindat, group.layout_id) in kinds]
+        keys: set[tuple[int, ...]] = set()
+        if selection.filters or selection.by_sample:
+            for batch in self.batches():
+                ids = np.concatenate([block.record_id for block in batch.blocks])
+                statement = self._stored_kinds().where(among(record_entries.c.record_id, ids.tolist()))
+                keys.update(map(tuple, self.connection.execute(statement.distinct())))
+        elif selection.start or selection.end or selection.preferred or selection.clean:
+            keys.update(map(tuple, self.connection.execute(self._stored_kinds().distinct())))
+        else:
+            return groups
+        return [group for group in groups if tuple(getattr(group, key) for key in _GROUP_KEY) in keys]
 
     @property
     def whole_files(self) -> bool:
@@ -231,11 +315,11 @@ class Selected:
     def _conditions(self, table: sa.Table, latest_start: str) -> list[sa.ColumnElement[bool]]:
         selection, conditions = self.selection, []
         if self._kinsts:
-            conditions.append(_among(table.c.kinst, self._kinsts))
+            conditions.append(among(table.c.kinst, self._kinsts))
         if selection.kindats:
-            conditions.append(_among(table.c.kindat, selection.kindats))
+            conditions.append(among(table.c.kindat, selection.kindats))
         if selection.layouts:
-            conditions.append(_among(table.c.layout_id, selection.layouts))
+            conditions.append(among(table.c.layout_id, selection.layouts))
         if selection.start and selection.by_sample:
             conditions.append(table.c.end_time >= max(selection.start, datetime.min + _STRAY) - _STRAY)
         elif selection.start:
@@ -244,7 +328,7 @@ class Selected:
             reach = _STRAY * selection.by_sample
             conditions.append(table.c.start_time < min(selection.end, datetime.max - reach) + reach)
         if self._experiments:
-            conditions.append(_among(segments.c.experiment_id, self._experiments))
+            conditions.append(among(segments.c.experiment_id, self._experiments))
         return conditions
 
     @staticmethod
@@ -256,7 +340,7 @@ class Selected:
     def _groups(self, *columns: Any) -> sa.Select[Any]:
         conditions = self._conditions(record_groups, "last_start_time")
         if self._sources:
-            conditions.append(_among(record_groups.c.file_id, self._sources))
+            conditions.append(among(record_groups.c.file_id, self._sources))
         return sa.select(*columns).select_from(self._with_segments(record_groups)).where(*conditions)
 
     @cached_property
@@ -270,13 +354,13 @@ class Selected:
     @cached_property
     def files(self) -> list[SourceFile]:
         """The files that may have selected records, in the order of export: by time, whenever they were loaded."""
-        chosen: sa.ColumnElement[bool]
+        wanted: sa.ColumnElement[bool]
         if not self.whole_files:
-            chosen = files.c.id.in_(self._groups(record_groups.c.file_id))
+            wanted = files.c.id.in_(self._groups(record_groups.c.file_id))
         else:
-            chosen = _among(files.c.id, self._sources) if self._sources else files.c.status == "loaded"
+            wanted = among(files.c.id, self._sources) if self._sources else files.c.status == "loaded"
         statement = sa.select(files.c.end_time, *(files.c[name] for name in SourceFile.__dataclass_fields__))
-        rows = self.connection.execute(statement.where(chosen)).all()
+        rows = self.connection.execute(statement.where(wanted)).all()
         return [
             SourceFile(*row[1:]) for row in sorted(rows, key=lambda r: (r.end_time or datetime.min, r.path, r.sha256))
         ]
@@ -304,7 +388,7 @@ class Selected:
         """Before any filter. It reads no values, and no more records than it must."""
         records = self._records().with_only_columns(record_entries.c.n_rows, maintain_column_froms=True)
         if not self.whole_files or self._sources:
-            records = records.where(_among(record_entries.c.file_id, [source.id for source in self.files]))
+            records = records.where(among(record_entries.c.file_id, [source.id for source in self.files]))
         height = records.limit(most + 1).subquery().c.n_rows
         return (self.connection.scalar(sa.select(sa.func.sum(sa.case((height > 0, height), else_=1)))) or 0) > most
 
@@ -316,7 +400,7 @@ class Selected:
             if is_small:
                 for piece in (np.array(ids[n : n + _PAGE_FILES]) for n in range(0, len(ids), _PAGE_FILES)):
                     page = read_columns(
-                        self.connection, self._records().where(_among(record_entries.c.file_id, piece.tolist()))
+                        self.connection, self._records().where(among(record_entries.c.file_id, piece.tolist()))
                     )
                     by_id = np.argsort(piece)
                     rank = by_id[np.searchsorted(piece[by_id], page["record_id"] // RECORDS_PER_FILE)]
@@ -362,8 +446,8 @@ class Selected:
                 by_id = {source.id: source.reader for source in together}
                 names, reader_of = np.unique([by_id[key] for key in file_ids.tolist()], return_inverse=True)
                 cuts = np.flatnonzero(np.diff(reader_of[file_of])) + 1
-                for first, chosen in zip([0, *cuts], np.split(order, cuts), strict=True):
-                    yield str(names[reader_of[file_of[first]]]), take(records, chosen)
+                for first, part in zip([0, *cuts], np.split(order, cuts), strict=True):
+                    yield str(names[reader_of[file_of[first]]]), take(records, part)
 
     def record_ids(self, source: SourceFile) -> Integers:
         """One file's selected records, before any filter, without reading their values."""

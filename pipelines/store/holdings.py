@@ -1,6 +1,7 @@
 """What a database holds: coverage, runs, rejections and listings."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
 import sqlalchemy as sa
@@ -22,7 +23,7 @@ from ...models.tables.versions import file_credits, outranked_records
 
 Listing = list[dict[str, Any]]
 LISTINGS = ("experiments", "files", "instruments", "parameters", "duplicates")
-_MOST_DESCRIBED = 12
+_MOST_DESCRIBED, _MOST_KINDS = 3, 12
 
 
 def _listing(connection: sa.Connection, statement: sa.Select[Any]) -> Listing:
@@ -45,20 +46,34 @@ def coverage(connection: sa.Connection) -> Listing:
     return _listing(connection, statement.order_by(summed.c.kinst))
 
 
+def describe_instrument(connection: sa.Connection, kinst: int, first: datetime, last: datetime) -> str:
+    row = connection.execute(sa.select(instruments).where(instruments.c.kinst == kinst)).first()
+    name = f"{kinst} {row.mnemonic or ''} ({row.name})" if row else f"{kinst} (unlisted instrument)"
+    return f"{name}: {first:%Y-%m-%d %H:%M} to {last:%Y-%m-%d %H:%M}"
+
+
+def describe_instruments(connection: sa.Connection, heading: str, kinsts: Sequence[int]) -> str:
+    """A line for each of some instruments that have data."""
+    held, lines = record_groups.c, [heading]
+    for kinst in kinsts:
+        spanned = sa.select(sa.func.min(held.start_time), sa.func.max(held.end_time)).where(held.kinst == kinst)
+        kinds = sorted(connection.scalars(sa.select(held.kindat).where(held.kinst == kinst).distinct()))
+        listed = ", ".join(map(str, kinds[:_MOST_KINDS])) + ", ..." * (len(kinds) > _MOST_KINDS)
+        lines.append(f"  {describe_instrument(connection, kinst, *connection.execute(spanned).one())}, KINDAT {listed}")
+    return "\n".join(lines)
+
+
 def describe_holdings(connection: sa.Connection) -> str:
-    """For the message of a selection that matched nothing."""
+    """For the message of a selection that matched nothing, where no data are nearer to it than others."""
     found = coverage(connection)
     if not found:
-        return "The database holds no records."
-    kinds = connection.execute(sa.select(record_groups.c.kinst, record_groups.c.kindat).distinct()).all()
-    lines = [
-        f"  {row['kinst']} {row['mnemonic'] or ''} ({row['name'] or 'unlisted instrument'}): "
-        f"{row['start_time']:%Y-%m-%d %H:%M} to {row['end_time']:%Y-%m-%d %H:%M}, "
-        f"KINDAT {', '.join(str(kindat) for kinst, kindat in sorted(map(tuple, kinds)) if kinst == row['kinst'])}"
-        for row in found[:_MOST_DESCRIBED]
-    ]
-    more = [f"  and {len(found) - len(lines)} more instruments: see `ionodb status`"] if len(found) > len(lines) else []
-    return "\n".join(["The database holds:", *lines, *more])
+        return "The database holds no records. `ionodb ingest` loads files, and --db chooses another database."
+    if len(found) <= _MOST_DESCRIBED:
+        return describe_instruments(connection, "The database holds:", [row["kinst"] for row in found])
+    first, last = min(row["start_time"] for row in found), max(row["end_time"] for row in found)
+    return (
+        f"The database holds {len(found)} instruments, from {first:%Y-%m-%d} to {last:%Y-%m-%d}: see `ionodb status`."
+    )
 
 
 def status(connection: sa.Connection) -> dict[str, Any]:
