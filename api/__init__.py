@@ -10,6 +10,7 @@ from .notices import FileWarning, IonodbWarning, NoteWarning, QueryWarning, Reje
 
 if TYPE_CHECKING:
     from .archive import Archive, Where
+    from .datasets import to_xarray
     from .parsers.core.errors import FormatError
     from .pipelines.selection.selected import EmptySelection
 
@@ -29,6 +30,7 @@ __all__ = [
     "UsageError",
     "Where",
     "open",
+    "to_xarray",
 ]
 
 # Every command imports this module, so whatever needs NumPy or SQLAlchemy is loaded when it is first used.
@@ -37,6 +39,7 @@ _LAZY = {
     "EmptySelection": ".pipelines.selection",
     "FormatError": ".parsers.core.errors",
     "Where": ".archive",
+    "to_xarray": ".datasets",
 }
 
 

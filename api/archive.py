@@ -43,7 +43,9 @@ from .pipelines.versions.notes import version_notes
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
+Ends = str | tuple[float | None, float | None]
 FilePath = str | os.PathLike[str]
 Names = int | str | Iterable[int | str]
 
@@ -178,6 +180,7 @@ class Archive:
         """The table that a CSV export would hold: a row for each 2-D row, a column for each parameter and error.
 
         `attrs` has the units, descriptions and source files. Raises EmptySelection if nothing matches.
+        `ionodb.to_xarray` makes a Dataset of it.
         """
         from .pipelines.export.tables.flat import flat_frame
 
@@ -214,6 +217,45 @@ class Archive:
         report = export(self._database, os.fspath(out), _selection(where), settings=settings, **choices)
         _warn(notices.of_export(report))
         return report
+
+    def plot(
+        self,
+        kind: str,
+        *,
+        title: str | None = None,
+        size: str | tuple[float, float] | None = None,
+        time: Moment | None = None,
+        altitude: Ends | None = None,
+        limits: Mapping[str, Ends] | None = None,
+        all_qualities: bool = False,
+        satellite: str | int | None = None,
+        survey: str | Iterable[str] | None = None,
+        id: int | None = None,
+        **where: Unpack[Where],
+    ) -> "Figure":
+        """The figure of `ionodb plot KIND`: profiles, altitude, series, ionogram, ssies or coverage.
+
+        The keywords are the command's options. `size` is in inches, and a range is a pair in which None is an open end.
+        """
+        from .pipelines.plots.canvas import Page
+        from .pipelines.plots.kinds import prepare
+
+        draw = prepare(
+            kind,
+            _selection(where),
+            Page.of(title, size),
+            time=_time(time),
+            altitude=altitude,
+            limits=limits,
+            all_qualities=all_qualities or None,
+            satellite=None if satellite is None else str(satellite),
+            surveys=[name.lower() for name in _texts("survey", survey, commas=True)] or None,
+            ionogram_id=None if id is None else int(id),
+        )
+        with reading(self._database) as connection:
+            plot = draw(connection)
+        _warn(notices.of_notes(plot.notes))
+        return plot.figure
 
     def cite(self, **where: Unpack[Where]) -> list[Citation]:
         """Whom to credit and contact for a selection: what `ionodb cite --json` prints."""

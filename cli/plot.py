@@ -1,65 +1,53 @@
 """`ionodb plot`."""
 
-import math
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..config.errors import UsageError
 from . import options
 from .output import printable, say
 
 if TYPE_CHECKING:
-    from ..pipelines.plots.canvas import Plot, Range
     from ..pipelines.selection.selected import Selection
 
 commands = typer.Typer()
-_plot = typer.Typer(help="Draw a selection, as PNG or PDF.", no_args_is_help=True)
+_plot = typer.Typer(help="Draw a selection, as PNG, PDF or SVG.", no_args_is_help=True)
 commands.add_typer(_plot, name="plot")
 
-Out = Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: NAME.png or NAME.pdf.")]
+Out = Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: NAME.png, NAME.pdf or NAME.svg.")]
 Altitude = Annotated[str | None, typer.Option("--altitude", metavar="LOW:HIGH", help="In km; an end may be open.")]
 Limits = Annotated[
     list[str] | None, typer.Option("--limits", metavar="NAME=LOW:HIGH", help="The ends of a quantity's scale.")
 ]
 AllQualities = Annotated[bool, typer.Option("--all-qualities", help="Draw assumed and known-bad values too.")]
+Title = Annotated[str | None, typer.Option("--title", metavar="TEXT", help='In place of its own title; "" for none.')]
+Size = Annotated[str | None, typer.Option("--size", metavar="WxH", help="Width and height: 7x5 in inches, or 18x12cm.")]
+Drawn = Annotated[
+    list[str] | None,
+    typer.Option("--parameters", metavar="A,B", help="Mnemonics, codes or derived names to draw, a panel each."),
+]
 
 
-def _range(text: str, option: str, example: str) -> "Range":
-    wrong = UsageError(f"{option} takes a range from low to high, such as {example}, not '{text}'")
-    try:
-        low, high = (float(end) if end.strip() else None for end in text.split(":"))
-    except ValueError:
-        raise wrong from None
-    ends = [end for end in (low, high) if end is not None]
-    if not all(math.isfinite(end * 10) for end in ends) or (len(ends) == 2 and ends[0] >= ends[1]):
-        raise wrong
-    return low, high
-
-
-def _limits(texts: list[str] | None) -> dict[str, "Range"]:
-    pairs = (text.partition("=") for text in options.listed(texts))
-    return {name.strip().lower(): _range(ends or name, "--limits", "ti=500:2000") for name, _, ends in pairs}
+def _limits(texts: list[str] | None) -> dict[str, str]:
+    return {name: ends or name for name, _, ends in (text.partition("=") for text in options.listed(texts))}
 
 
 def _write(
-    db: str | None,
-    config: Path | None,
+    kind: str,
+    selection: "Selection",
+    where: tuple[str | None, Path | None],
     out: Path,
     overwrite: bool,
-    draw: Callable[..., "Plot"],
-    selection: "Selection",
+    page: tuple[str | None, str | None],
     **choices: Any,
 ) -> None:
-    from ..pipelines.plots.canvas import write_plot
+    from ..pipelines.plots.canvas import Page, write_plot
+    from ..pipelines.plots.kinds import prepare
 
-    database, _ = options.locate(db, config)
-    for note in write_plot(
-        database, out, lambda connection: draw(connection, selection, **choices), overwrite=overwrite
-    ):
+    draw = prepare(kind, selection, Page.of(*page), **choices)
+    for note in write_plot(options.locate(*where)[0], out, draw, overwrite=overwrite):
         say(f"note: {note}")
     print(f"Wrote {printable(str(out))}")
 
@@ -69,45 +57,77 @@ def _write(
 def profiles(
     out: Out,
     selection: "Selection",
+    parameters: Drawn = None,
     db: options.Db = None,
     config: options.Config = None,
     altitude: Altitude = None,
     limits: Limits = None,
     all_qualities: AllQualities = False,
+    title: Title = None,
+    size: Size = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Ne, Te, Ti and ion velocity by time and altitude.
+    """Ne, Te, Ti and ion velocity, or any --parameters, by time and altitude.
 
-    Gaps are left blank. The names for --limits are ne, te, ti and vlos.
+    Each instrument has a column, and so has each beam if there are few. A selection that is mostly gaps gets a column
+    for each period, or is refused with the periods to choose from. The names for --limits are ne, te, ti and vlos, or
+    those of --parameters.
     """
-    from ..pipelines.plots.profiles import plot_profiles
+    selection = replace(selection, parameters=options.listed(parameters))
+    choices = {"altitude": altitude, "limits": _limits(limits), "all_qualities": all_qualities}
+    _write("profiles", selection, (db, config), out, overwrite, (title, size), **choices)
 
-    heights = None if altitude is None else _range(altitude, "--altitude", "100:500")
-    choices = {"altitude": heights, "limits": _limits(limits), "all_qualities": all_qualities}
-    _write(db, config, out, overwrite, plot_profiles, selection, **choices)
+
+@_plot.command("altitude")
+@options.selects("parameters")
+def altitude_(
+    out: Out,
+    selection: "Selection",
+    time: Annotated[
+        str | None, typer.Option("--time", metavar="TIME", help="Draw the profiles nearest to it, within 30 minutes.")
+    ] = None,
+    parameters: Drawn = None,
+    db: options.Db = None,
+    config: options.Config = None,
+    altitude: Altitude = None,
+    limits: Limits = None,
+    all_qualities: AllQualities = False,
+    title: Title = None,
+    size: Size = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Ne, Te and Ti, or any --parameters, against altitude, with errors.
+
+    Without --time, each line is the median of the selected period, and a band holds the middle half of the values.
+    """
+    from ..pipelines.selection.dates import parse_time
+
+    selection, moment = replace(selection, parameters=options.listed(parameters)), time and parse_time(time)
+    choices = {"altitude": altitude, "limits": _limits(limits), "all_qualities": all_qualities}
+    _write("altitude", selection, (db, config), out, overwrite, (title, size), time=moment or None, **choices)
 
 
 @_plot.command()
 @options.selects("parameters")
 def series(
     out: Out,
-    parameters: Annotated[list[str], typer.Option("--parameters", metavar="A,B", help="Mnemonics or codes to draw.")],
+    parameters: Annotated[
+        list[str], typer.Option("--parameters", metavar="A,B", help="Mnemonics, codes or derived names to draw.")
+    ],
     selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
     altitude: Altitude = None,
     limits: Limits = None,
     all_qualities: AllQualities = False,
+    title: Title = None,
+    size: Size = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Any parameters against time, one panel each."""
-    from ..pipelines.plots.series import plot_series
-
-    if altitude is not None:
-        _range(altitude, "--altitude", "290:310")
-        selection = replace(selection, filters=(*selection.filters, f"gdalt={altitude}"))
     selection = replace(selection, parameters=options.listed(parameters))
-    _write(db, config, out, overwrite, plot_series, selection, limits=_limits(limits), all_qualities=all_qualities)
+    choices = {"altitude": altitude, "limits": _limits(limits), "all_qualities": all_qualities}
+    _write("series", selection, (db, config), out, overwrite, (title, size), **choices)
 
 
 @_plot.command()
@@ -118,14 +138,12 @@ def ionogram(
     db: options.Db = None,
     config: options.Config = None,
     ionogram_id: Annotated[int | None, typer.Option("--id", metavar="N", help="Its id in `ionograms`.")] = None,
+    title: Title = None,
+    size: Size = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """One topside ionogram: by its id, or the earliest selected."""
-    from ..pipelines.plots.ionogram import plot_ionogram
-
-    if ionogram_id is not None and any(vars(selection).values()):
-        raise UsageError("--id names one ionogram; give it without the options that select")
-    _write(db, config, out, overwrite, plot_ionogram, selection, ionogram_id=ionogram_id)
+    _write("ionogram", selection, (db, config), out, overwrite, (title, size), ionogram_id=ionogram_id)
 
 
 @_plot.command()
@@ -144,13 +162,13 @@ def ssies(
             "--survey", metavar="A,B", help="drifts, density, langmuir, potentials, microprocessor, rpa. Else all."
         ),
     ] = None,
+    title: Title = None,
+    size: Size = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Survey plots of one DMSP satellite's SSIES data."""
-    from ..pipelines.plots.ssies import plot_ssies
-
     chosen = [name.lower() for name in options.listed(surveys)]
-    _write(db, config, out, overwrite, plot_ssies, selection, satellite=satellite, surveys=chosen)
+    _write("ssies", selection, (db, config), out, overwrite, (title, size), satellite=satellite, surveys=chosen)
 
 
 @_plot.command()
@@ -160,9 +178,9 @@ def coverage(
     selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
+    title: Title = None,
+    size: Size = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """A timeline of when each instrument has data."""
-    from ..pipelines.plots.coverage import plot_coverage
-
-    _write(db, config, out, overwrite, plot_coverage, selection)
+    _write("coverage", selection, (db, config), out, overwrite, (title, size))

@@ -63,6 +63,8 @@ def test_an_installation_adds_only_ionodb_and_runs_the_demo(repository, tmp_path
         return
     demo = call(tmp_path / "env" / "bin" / "ionodb", "demo", cwd=tmp_path)
     assert "Traceback" not in demo.stderr
+    assert ("warning" in demo.stderr, "note" in demo.stderr, "ionodb web --db" in demo.stdout) == (False, False, True)
+    assert (tmp_path / "ionodb-demo" / "profiles.png").read_bytes().startswith(b"\x89PNG")
     assert "synthetic" in demo.stdout + demo.stderr
     for instrument in ("EISCAT", "Defense Meteorological", "ISIS"):
         assert instrument in demo.stdout

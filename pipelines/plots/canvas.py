@@ -1,5 +1,6 @@
 """What all plots share: the page, the UT axis, traces with gaps, and writing the file."""
 
+import io
 import re
 import textwrap
 import warnings
@@ -16,12 +17,11 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ...config import VERSION
 from ...config.errors import IonodbError, UsageError
-from ...config.units import same_unit
 from ...models.engines import Database
-from ...models.tables.core import instruments
 from ...parsers.core.records import Floats, Times
 from ..store.database import reading
 from ..store.outputs import Outputs
@@ -33,15 +33,19 @@ Limits = Mapping[str, Range]
 WIDTH_INCHES, DOTS_PER_INCH = 10, 150
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
-_STYLE = {"font.size": 9, "axes.titlesize": 10, "agg.path.chunksize": 10_000, "pdf.fonttype": 42}
+_PRINT_DOTS_PER_INCH = 300
+_INCHES = (2, 40)
+_STYLE = {"agg.path.chunksize": 10_000, "pdf.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "ionodb"}
 _METADATA: Mapping[str, Mapping[str, str | None]] = {
     "png": {"Software": f"ionodb {VERSION}"},
     "pdf": {"Creator": f"ionodb {VERSION}", "CreationDate": None},
+    "svg": {"Creator": f"ionodb {VERSION}", "Date": None},
 }
-_USUAL_UNITS = {"m/s": "m/s", "m-3": "m⁻³", "lg(m-3)": "log₁₀ m⁻³"}
 _MOST_MARKED, _MOST_AS_VECTORS = 400, 5000
 _CALENDAR = np.array(["0001-01-01", "9999-12-31"], "datetime64[us]")
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_SIZE = re.compile(r"(\d+\.?\d*)\s*[x,]\s*(\d+\.?\d*)\s*(in|cm|mm)?")
+_PER_INCH = {"in": 1, "cm": 2.54, "mm": 25.4}
 
 
 @dataclass
@@ -51,36 +55,83 @@ class Plot:
     """What a reader of the plot should be told, such as how many values were left out."""
 
 
+@dataclass(frozen=True)
+class Page:
+    title: str | None = None
+    """In place of the plot's own. Empty for none."""
+    size: tuple[float, float] | None = None
+    """Width and height in inches."""
+
+    @classmethod
+    def of(cls, title: str | None, size: str | Sequence[float] | None) -> "Page":
+        """`size` is a pair of inches, or text such as `7x5` or `18x12cm`."""
+        if size is None:
+            return cls(title)
+        typed = size if isinstance(size, str) else "x".join(map(str, np.ravel(size)))
+        if not (match := _SIZE.fullmatch(typed.strip().lower())):
+            raise UsageError(f"the size is a width and a height, such as 7x5 (inches) or 18x12cm, not '{typed}'")
+        width, height = (float(side) / _PER_INCH[match[3] or "in"] for side in match.group(1, 2))
+        if not _INCHES[0] <= min(width, height) <= max(width, height) <= _INCHES[1]:
+            raise UsageError(f"each side must be {_INCHES[0]} to {_INCHES[1]} inches (5.1 to 101 cm), unlike '{typed}'")
+        return cls(title, (width, height))
+
+
+DEFAULT_PAGE = Page()
+
+
 def as_text(text: str, most: int = 120) -> str:
     """Text from a file, which matplotlib would otherwise set as mathematics between two dollar signs."""
     plain = _UNPRINTABLE.sub(" ", text)
     return (plain if len(plain) <= most else plain[: most - 1] + "…").replace("$", r"\$")
 
 
-def with_unit(name: str, unit: str) -> str:
-    spelt = next((shown for like, shown in _USUAL_UNITS.items() if same_unit(unit, like)), unit)
-    return as_text(f"{name} ({spelt})" if unit else name, 40)
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it by this, though pyplot does not know of it."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=100)
+        return picture.getvalue()
 
 
-def instrument_name(connection: sa.Connection, kinst: int) -> str:
-    name = connection.scalar(sa.select(instruments.c.name).where(instruments.c.kinst == kinst))
-    return f"{name or 'Instrument'} ({kinst})"
-
-
-def new_page(heights: Sequence[float], sources: Iterable[str], columns: int = 1) -> tuple[Figure, list[list[Axes]]]:
+def new_page(
+    heights: Sequence[float], sources: Iterable[str], columns: int = 1, page: Page = DEFAULT_PAGE
+) -> tuple[Figure, list[list[Axes]]]:
     """Panels of these heights in inches, row by row, with their time axis shared and their sources named below."""
-    figure = Figure((WIDTH_INCHES, sum(heights) + 1), DOTS_PER_INCH, layout="constrained")
+    width, height = page.size or (WIDTH_INCHES, sum(heights) + 1)
+    dots = min(max(DOTS_PER_INCH, round(DOTS_PER_INCH * WIDTH_INCHES / width)), _PRINT_DOTS_PER_INCH)
+    figure = _Figure((width, height), dots, layout="constrained")
     grid = figure.subplots(len(heights), columns, sharex="col", squeeze=False, height_ratios=heights)
     names = sorted(set(sources))
-    shown = [name if len(name) <= 48 else name[:47] + "…" for name in names[:3]]
-    listed = ", ".join(shown) + (f" and {len(names) - 3:,} more files" if len(names) > 3 else "")
-    credit = as_text(f"ionodb {VERSION}, from {listed}", 200)
+    shown = [name if len(name) <= 48 else name[:47] + "…" for name in names[: 3 if width >= 8 else 1]]
+    more = len(names) - len(shown)
+    listed = ", ".join(shown) + (f" and {more:,} more file{'s' * (more > 1)}" if more else "")
+    credit = as_text(f"ionodb {VERSION}, from {listed}", int(width * 21))
     figure.supxlabel(credit, x=0.995, ha="right", fontsize=6, color="0.4")
     return figure, grid.tolist()
 
 
+def letters_across(figure: Figure, columns: int = 1) -> int:
+    """How long a line of a title may be."""
+    return max(int(figure.get_figwidth() * 10.5 / columns), 12)
+
+
+def finished(figure: Figure, notes: list[str], page: Page, heading: str = "") -> Plot:
+    """With its title, and with lettering that suits its width, whatever matplotlib's own settings are."""
+    points = 9 if figure.get_figwidth() >= 6 else 7
+    if heading := heading if page.title is None else page.title:
+        figure.suptitle(title(heading, letters_across(figure)), fontsize=points + 1)
+    for axes in (*figure.axes, *(child for parent in figure.axes for child in parent.child_axes)):
+        axes.tick_params(which="both", labelsize=points - 1)
+        texts = [axes.xaxis.label, axes.yaxis.label, axes.xaxis.get_offset_text(), axes.yaxis.get_offset_text()]
+        for text in (*texts, axes.title):
+            text.set_fontsize(min(float(text.get_fontsize()), points))
+    for text in figure.findobj(Text):
+        text.set_usetex(False)  # TeX would run text from files
+    return Plot(figure, notes)
+
+
 def title(text: str, width: int) -> str:
-    return "\n".join(map(as_text, textwrap.wrap(text, width, max_lines=3, placeholder="…")))
+    lines = (textwrap.wrap(part, width, max_lines=3, placeholder="…") for part in text.split("\n")[:4])
+    return "\n".join(as_text(line, width) for part in lines for line in part)
 
 
 def days(times: Times | np.datetime64) -> Floats:
@@ -97,9 +148,17 @@ def time_span(
     return first, last if last > first else first + np.timedelta64(1, "m")
 
 
-def time_axis(axes: Axes, span: tuple[np.datetime64, np.datetime64], most_ticks: int = 11, margin: float = 0) -> None:
-    """The margin is a share of the span, for marks that the frame would hide."""
-    locator = dates.AutoDateLocator(UTC, minticks=3, maxticks=most_ticks)  # type: ignore[no-untyped-call]
+def time_axis(axes: Axes, span: tuple[np.datetime64, np.datetime64], share: float = 1, margin: float = 0) -> None:
+    """`share` is the panel's of the page's width. The margin is a share of the span, for marks that the frame hides."""
+    inches = axes.figure.bbox.width / axes.figure.dpi * share
+    most_ticks = int(np.clip(inches * 1.5, 4, 14))
+    locator = dates.AutoDateLocator(UTC, minticks=2 if most_ticks < 6 else 3, maxticks=most_ticks)  # type: ignore[no-untyped-call]
+    # With few ticks allowed, some spans would fall between matplotlib's own steps.
+    locator.intervald[dates.HOURLY] += [24]
+    locator.intervald[dates.MINUTELY] += [60]
+    locator.intervald[dates.SECONDLY] += [60]
+    locator.intervald[dates.DAILY] += [31]
+    locator.intervald[dates.MONTHLY] += [12]
     formats = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
     at_zero = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M:%S"]
     axes.xaxis.set_major_locator(locator)
@@ -107,7 +166,7 @@ def time_axis(axes: Axes, span: tuple[np.datetime64, np.datetime64], most_ticks:
     ends = days(np.array(span))
     axes.set_xlim(*np.clip(ends + np.ptp(ends) * np.array([-margin, margin]), *days(_CALENDAR)))
     first, last = np.array([span[0], span[1] - np.timedelta64(1, "us")]).astype("datetime64[D]")
-    axes.set_xlabel(f"UT, {first}" if first == last else f"UT, {first} to {last}")
+    axes.set_xlabel(f"UT, {first}" if first == last else f"UT, {first}{' ' if inches > 3 else chr(10)}to {last}")
 
 
 def has_repeats(times: Times) -> bool:
@@ -115,13 +174,13 @@ def has_repeats(times: Times) -> bool:
     return len(np.unique(times)) < 0.9 * len(times)
 
 
-def draw_trace(axes: Axes, times: Times, values: Floats, **style: Any) -> None:
+def draw_trace(axes: Axes, times: Times, values: Floats, is_dotted: bool = False, **style: Any) -> None:
     """A line that stops at missing values and at pauses; or dots, where values share their time."""
     order = np.argsort(times, kind="stable")
     x, y = days(times[order]), values[order]
     style |= {"rasterized": len(x) > _MOST_AS_VECTORS, "marker": ".", "linewidth": 0.7}
     size = 4 if np.count_nonzero(np.isfinite(y)) <= _MOST_MARKED else 2
-    if len(x) < 2 or has_repeats(times):
+    if is_dotted or len(x) < 2 or has_repeats(times):
         axes.plot(x, y, linestyle="none", markersize=size, **style)
         return
     steps = np.diff(x)
@@ -138,6 +197,11 @@ def log_ticks(axis: Axis, low: float, high: float) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(4))
         axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def light_grid(axes: Axes) -> None:
+    axes.grid(color="0.92", linewidth=0.6)
+    axes.set_axisbelow(True)
 
 
 def side_legend(axes: Axes) -> None:
@@ -168,11 +232,11 @@ def chosen_range(automatic: tuple[float, float], given: Range | None, is_log: bo
 def write_plot(
     database: Database, out: str | Path, draw: Callable[[sa.Connection], Plot], *, overwrite: bool = False
 ) -> list[str]:
-    """Draw a plot and write it as PNG or PDF, by the suffix. Gives its notes."""
+    """Draw a plot and write it as PNG, PDF or SVG, by the suffix. Gives its notes."""
     path = Path(out).expanduser()
     form = path.suffix.lower().removeprefix(".")
     if form not in _METADATA:
-        raise UsageError(f"cannot tell the format of '{path.name}': end the name in .png or .pdf")
+        raise UsageError(f"cannot tell the format of '{path.name}': end the name in .png, .pdf or .svg")
     # The user's own matplotlibrc stays out: it may ask for TeX, which would run text from files.
     with (
         Outputs(overwrite, database.own_files()) as outputs,
@@ -180,12 +244,15 @@ def write_plot(
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("error", "constrained_layout not applied")
         temporary = outputs.create(path)
         with reading(database) as connection:
             plot = draw(connection)
         try:
             plot.figure.savefig(temporary, format=form, metadata=dict(_METADATA[form]))
             outputs.publish()
+        except UserWarning:
+            raise UsageError("the panels and their labels do not fit that size. Give a larger --size") from None
         except OSError as error:
             raise IonodbError(f"cannot write {path}: {error.strerror or error}") from None
     return plot.notes

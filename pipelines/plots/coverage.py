@@ -15,7 +15,8 @@ from ..derive.platforms import DMSP, satellite_names
 from ..formats.isis.reader import KINST as SOUNDERS
 from ..selection.selected import Selection
 from . import canvas
-from .canvas import Plot
+from .canvas import Page, Plot
+from .labels import instrument_name
 from .records import in_period, select
 
 _STEPS_ACROSS = 2000
@@ -60,7 +61,7 @@ def _bars(start: Floats, end: Floats, step: float) -> list[tuple[float, float]]:
     return list(zip(start[first].tolist(), (reach[np.r_[first[1:] - 1, -1]] - start[first]).tolist(), strict=True))
 
 
-def plot_coverage(connection: sa.Connection, selection: Selection) -> Plot:
+def plot_coverage(connection: sa.Connection, selection: Selection, *, page: Page = canvas.DEFAULT_PAGE) -> Plot:
     """A row for each instrument and satellite, with a bar wherever it has records."""
     selected = select(connection, selection)
     if not selected.groups:
@@ -78,17 +79,16 @@ def plot_coverage(connection: sa.Connection, selection: Selection) -> Plot:
         raise selected.nothing_found()
 
     keys = sorted(rows, key=lambda key: (key[0], len(key[1]), key[1]))
-    figure, ((axes,),) = canvas.new_page([0.26 * len(keys) + 0.3], (s.name for s in selected.files if s.id in file_ids))
+    sources = (source.name for source in selected.files if source.id in file_ids)
+    figure, ((axes,),) = canvas.new_page([0.26 * len(keys) + 0.3], sources, page=page)
     for row, key in enumerate(keys):
         first_days, last_days = canvas.days(np.concatenate(rows[key])).T
         bars = _bars(first_days, last_days, step / np.timedelta64(1, "D"))
         # The edge keeps a minute visible on an axis of decades.
         axes.broken_barh(bars, (row - 0.3, 0.6), color=canvas.COLOURS[0], linewidth=1)
-    labels = (f"{craft}{craft and ': '}{canvas.instrument_name(connection, kinst)}" for kinst, craft in keys)
+    labels = (f"{craft}{craft and ': '}{instrument_name(connection, kinst)} ({kinst})" for kinst, craft in keys)
     axes.set_yticks(range(len(keys)), [canvas.as_text(label, 70) for label in labels], fontsize=8)
     axes.set_ylim(len(keys) - 0.5, -0.5)
-    axes.set_title("Coverage")
-    axes.grid(color="0.92", linewidth=0.6)
-    axes.set_axisbelow(True)
-    canvas.time_axis(axes, span, 9, margin=0.01)
-    return Plot(figure)
+    canvas.light_grid(axes)
+    canvas.time_axis(axes, span, 0.75, margin=0.01)
+    return canvas.finished(figure, [], page, "Coverage")

@@ -12,11 +12,10 @@ from ...models.base import RECORDS_PER_FILE
 from ...models.tables.core import files
 from ...parsers.core.records import Floats
 from ..formats.isis.arrays import IonogramArrays, read_ionogram
-from ..formats.isis.reader import FORMAT
+from ..formats.isis.reader import FORMAT, KINST
 from ..selection.selected import EmptySelection, Selected, Selection
-from ..store.holdings import describe_holdings
 from . import canvas
-from .canvas import Plot
+from .canvas import Page, Plot
 
 _TICKS_MHZ = (0.1, 0.25, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 14, 16, 18, 20)
 _TICKS_ACROSS = 30
@@ -28,7 +27,7 @@ def _first_selected(connection: sa.Connection, selection: Selection) -> tuple[in
     batches = selected.batches([source for source in selected.files if source.reader == FORMAT.name])
     blocks = [block for batch in batches for block in batch.blocks]
     if not blocks:
-        raise EmptySelection(f"the selection has no ionograms. {describe_holdings(connection)}")
+        raise EmptySelection(f"the selection has no ionograms. {selected.nearest(instruments=[KINST])}")
     ids, starts = (np.concatenate([getattr(block, name) for block in blocks]) for name in ("record_id", "start"))
     return int(ids[np.argmin(starts)]), len(ids)
 
@@ -46,7 +45,7 @@ def _title(header: Mapping[str, Any]) -> str:
         if header[name] is not None
     ]
     what = f"{header['satellite']}, {header['time']:%Y-%m-%d %H:%M:%S} UT" + (f", station {station}" if station else "")
-    return f"{canvas.as_text(what)}\n{', '.join(where)}".strip()
+    return f"{what}\n{', '.join(where)}".strip()
 
 
 def _sweep_ticks(frequency: Floats, first: int) -> dict[float, str]:
@@ -83,12 +82,14 @@ def _frequency_axis(axes: Axes, ionogram: IonogramArrays) -> None:
         top.set_xlabel("Time after the frame sync (s)")
 
 
-def plot_ionogram(connection: sa.Connection, selection: Selection, *, ionogram_id: int | None = None) -> Plot:
+def plot_ionogram(
+    connection: sa.Connection, selection: Selection, *, ionogram_id: int | None = None, page: Page = canvas.DEFAULT_PAGE
+) -> Plot:
     """The ionogram with this id, else the earliest of the selection."""
     ionogram_id, count = _first_selected(connection, selection) if ionogram_id is None else (ionogram_id, 1)
     ionogram = read_ionogram(connection, ionogram_id)
     source = connection.scalars(sa.select(files.c.name).where(files.c.id == ionogram_id // RECORDS_PER_FILE))
-    figure, ((axes,),) = canvas.new_page([5], source)
+    figure, ((axes,),) = canvas.new_page([5], source, page=page)
     n_lines, n_ranges = ionogram.amplitude.shape
     has_ranges = n_ranges > 1 and (np.diff(ionogram.range_km) > 0).all()
     y = ionogram.range_km if has_ranges else np.arange(n_ranges)
@@ -97,8 +98,7 @@ def plot_ionogram(connection: sa.Connection, selection: Selection, *, ionogram_i
     mesh.set_rasterized(True)
     axes.invert_yaxis()
     axes.set_ylabel("Apparent range (km)" if has_ranges else "Place in the scan line (the ranges are undetermined)")
-    axes.set_title(_title(ionogram.header))
     _frequency_axis(axes, ionogram)
     figure.colorbar(mesh, ax=axes, label="Amplitude (counts; 255 is 4.5 V)", pad=0.01, aspect=30)
     others = f"this is ionogram {ionogram_id}, the first of {count:,} selected; --id or --start chooses another"
-    return Plot(figure, [others] if count > 1 else [])
+    return canvas.finished(figure, [others] if count > 1 else [], page, _title(ionogram.header))

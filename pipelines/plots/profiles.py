@@ -1,169 +1,151 @@
-"""Time-altitude panels of electron density, temperatures and velocity."""
+"""Time-altitude panels: of electron density, temperatures and velocity, or of any parameters."""
 
-from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sqlalchemy as sa
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.image import AxesImage
 
 from ...config.errors import UsageError
-from ...models.columns import Columns, concatenate
-from ...parsers.core.records import OK, Floats, RecordBlock, Times
-from ..derive.physics import PLASMA_INPUTS, plasma_quantities
-from ..derive.platforms import is_satellite
-from ..derive.positions import sample_positions
-from ..derive.samples import Samples
-from ..derive.times import has_row_times, sample_times
-from ..selection.selected import EmptySelection, Selection
-from ..store.holdings import describe_holdings
+from ...models.columns import Columns, take
+from ...parsers.core.records import Floats
+from ..selection.selected import Selection
 from . import canvas
-from .canvas import Limits, Plot, Range
-from .cells import altitude_edges, paint
-from .records import blocks_with, hidden_notes, in_period, select, source_names
+from .beams import MIXED, find_beams
+from .canvas import Limits, Page, Plot, Range
+from .cells import paint
+from .gates import MOST_PARAMETERS, Gates, read_gates, values_of
+from .labels import instrument_name
+from .periods import Period, TooManyPeriods, axis_span, periods_with_data, reaching
+from .records import source_names, wanted_names
+from .scales import colour_scale
+
+_PLASMA = ("ne", "te", "ti", "vlos")
+_MOST_COLUMNS, _MOST_WITH_BEAMS = 4, 6
+_PANEL_INCHES = 1.6
 
 
 @dataclass(frozen=True)
-class _Panel:
-    name: str
-    label: str
-    colours: str
+class _Column:
+    kinst: int
+    span: Period
+    cells: Columns
+    beam: str = ""
 
 
-# No map passes through white, which is what a gap looks like.
-_PANELS = (
-    _Panel("ne", "Ne (m⁻³)", "viridis"),
-    _Panel("te", "Te (K)", "plasma"),
-    _Panel("ti", "Ti (K)", "plasma"),
-    _Panel("vlos", "Ion velocity, away (m/s)", "coolwarm"),
-)
-_RAW = "ne_uncorrected"
-_MOST_INSTRUMENTS = 3
-_PANEL_INCHES = 1.6
-_PIXELS = (200, 1050)
-"""No more than the panels have, so that none is lost in drawing."""
-_MINUTE = np.timedelta64(60_000_000, "us")
-
-
-def _has_profiles(block: RecordBlock) -> bool:
-    return not is_satellite(block.kinst) and Samples(block, by_row=True).has(*PLASMA_INPUTS)
-
-
-def _time_edges(samples: Samples) -> tuple[Times, Times]:
-    """The span of each sample's record; or, for an instant, the usual step between instants."""
-    start, end = samples.spread(samples.block.start), samples.spread(samples.block.end)
-    is_instant = (end <= start) | has_row_times(samples)
-    if not is_instant.any():
-        return start, end
-    time = sample_times(samples)
-    steps = np.sort(np.diff(np.unique(time)))
-    half = (steps[(len(steps) - 1) // 2] if len(steps) else _MINUTE) // 2
-    return np.where(is_instant, time - half, start), np.where(is_instant, time + half, end)
-
-
-def _cells(block: RecordBlock, selection: Selection, all_qualities: bool) -> Columns | None:
-    """One row a sample that has an altitude. `hidden` counts its values that are left out for their quality."""
-    samples = Samples.of(block, *PLASMA_INPUTS)
-    altitude = sample_positions(samples).altitude_km
-    if altitude is None:
-        return None
-    start, end = _time_edges(samples)
-    cells: Columns = {"record_id": samples.spread(block.record_id), "start": start, "end": end}
-    cells["hidden"] = np.zeros(samples.count, np.int8)
-    for name, estimate in plasma_quantities(samples).items():
-        if name != "ratio":
-            hidden = (estimate.quality != OK) & (not all_qualities)
-            unusable = hidden | (estimate.value <= 0) if name.startswith("ne") else hidden
-            cells[name] = np.where(unusable, np.nan, estimate.value)
-            cells["hidden"] += hidden
-            cells[f"{name}_error"] = estimate.error.astype(np.float32)
-    kept = ~np.isnan(altitude) & in_period(selection, start, end)
-    if not kept.any():
-        return None
-    cells = {name: array[kept] for name, array in cells.items()}
-    changes = (np.diff(cells["record_id"]) != 0) | (np.diff(cells["start"]) != np.timedelta64(0))
-    if has_row_times(samples):  # the rows of one instant need not be neighbours
-        profile = np.unique(np.c_[cells["record_id"], cells["start"].astype(np.int64)], axis=0, return_inverse=True)[1]
+def _by_period(gates: Gates, selection: Selection, names: dict[int, str]) -> list[_Column]:
+    """A column for each instrument, and for each of its periods if it is mostly gaps."""
+    if len(names) > _MOST_COLUMNS:
+        listed = "; ".join(f"{kinst} ({name})" for kinst, name in names.items())
+        raise UsageError(f"at most {_MOST_COLUMNS} instruments fit a page. Choose with --instrument: {listed}")
+    drawn = {kinst: take(cells, gates.has_values(cells)) for kinst, cells in gates.by_instrument.items()}
+    for least_filled in (1 / 3, 1 / 8):  # many nights in a row are better on one axis than refused
+        periods = {kinst: periods_with_data(c["start"], c["end"], least_filled) for kinst, c in drawn.items()}
+        if sum(map(len, periods.values())) <= _MOST_COLUMNS:
+            break
     else:
-        profile = np.cumsum(np.r_[0, changes])
-    cells["bottom"], cells["top"] = altitude_edges(profile.ravel(), altitude[kept])
-    return cells
+        raise TooManyPeriods([(kinst, names[kinst], period) for kinst in periods for period in periods[kinst]])
+    return [
+        _Column(
+            kinst,
+            axis_span(period, selection, len(periods[kinst]) == 1),
+            take(cells, (cells["end"] >= period[0]) & (cells["start"] <= period[1])),
+        )
+        for kinst, cells in gates.by_instrument.items()
+        for period in periods[kinst]
+    ]
 
 
-def _known(cells: Columns, name: str) -> Floats:
-    values: Floats = cells.get(name, np.zeros(0))
-    return values[~np.isnan(values)]
+def _by_beam(gates: Gates, columns: list[_Column], names: dict[int, str]) -> tuple[list[_Column], list[str]]:
+    """A column for each beam of an antenna that took turns between a few, if the page has room; and notes."""
+    for most in (_MOST_COLUMNS, 1):
+        split = []
+        for column in columns:
+            beam, beams = find_beams(column.cells, most) or (np.zeros(len(column.cells["start"]), int), [MIXED])
+            parts = (replace(column, cells=take(column.cells, beam == n), beam=name) for n, name in enumerate(beams))
+            split += [part for part in parts if gates.has_values(part.cells).any()]
+        if len(split) <= _MOST_WITH_BEAMS:
+            break
+    mixed = list(dict.fromkeys(names[column.kinst] for column in split if column.beam == MIXED))
+    advice = "A filter chooses one, such as --filter elm=80: or --filter azm=170:190"
+    return split, [
+        f"{' and '.join(mixed)} looked in several directions, which share a panel. {advice}"
+    ] if mixed else []
 
 
-def _with_values(cells: Columns) -> Columns:
-    """With the uncorrected density as `ne` where the instrument has no other, and without empty samples."""
-    if not len(_known(cells, "ne")) and len(_known(cells, _RAW)):
-        cells["ne"], cells["ne_error"] = cells[_RAW], cells[f"{_RAW}_error"]
-    else:
-        cells.pop(_RAW, None)
-    present = np.zeros(len(cells["start"]), bool)
-    for panel in _PANELS:
-        present |= ~np.isnan(cells.get(panel.name, np.nan))
-    return {name: array[present] for name, array in cells.items()}
-
-
-def _well_measured(cells: Columns, name: str) -> Floats:
-    """The values that set a colour scale: not the noise at the top of a profile, which its errors give away."""
-    values = _known(cells, name)
-    if not len(values):
-        return values
-    errors = cells[f"{name}_error"][~np.isnan(cells[name])]
-    # A velocity near 0 may be well measured, so its error is judged against the other errors.
-    is_noise = errors > (2 * np.median(np.nan_to_num(errors)) if name == "vlos" else np.abs(values) / 3)
-    return values if is_noise.mean() > 0.9 else values[~is_noise]
-
-
-def _scale(name: str, values: Floats, given: Range | None) -> Normalize:
-    """Limits that a few wild fits cannot stretch."""
-    low, middle, high = np.percentile(values, (2, 50, 99.5)).tolist()
-    if name == "ne":
-        return LogNorm(*canvas.chosen_range((max(low, high / 1000), high), given, is_log=True))
-    if name == "vlos":
-        high = float(np.percentile(np.abs(values), 98)) or 1.0
-        low = -high
-    else:
-        high = min(high, 2.5 * middle)
-    return Normalize(*canvas.chosen_range((low, high), given))
+def _widened(cells: Columns) -> Columns:
+    """With each record reaching to its neighbours of the same kind of data and pulse length."""
+    start, end = cells["start"].copy(), cells["end"].copy()
+    series = cells["kindat"] + 1j * cells["pulse_us"]
+    for own in (series == key for key in np.unique(series)):
+        start[own], end[own] = reaching(start[own], end[own])
+    return cells | {"start": start, "end": end}
 
 
 def _overlaps(cells: Columns) -> bool:
-    """Whether records cover the same time for the most part, and the same altitudes."""
+    """Whether more than a few records cover the same time for the most part, and the same altitudes."""
     first = np.flatnonzero(np.r_[True, np.diff(cells["record_id"]) != 0])
     start, end = np.minimum.reduceat(cells["start"], first), np.maximum.reduceat(cells["end"], first)
     bottom, top = np.minimum.reduceat(cells["bottom"], first), np.maximum.reduceat(cells["top"], first)
     order = np.argsort(start)
     one, other = order[:-1], order[1:]
     in_time = start[other] < start[one] + (end[one] - start[one]) // 2
-    return bool((in_time & (bottom[other] < top[one]) & (bottom[one] < top[other])).any())
+    return bool((in_time & (bottom[other] < top[one]) & (bottom[one] < top[other])).sum() > 0.02 * len(one))
 
 
-def _draw(axes: Axes, cells: Columns, panel: _Panel, scale: Normalize, columns: int) -> AxesImage:
-    values = cells.get(panel.name, np.full(len(cells["start"]), np.nan))
+def _heights(gates: Gates, cells: Columns) -> tuple[float, float]:
+    """The altitudes that have values, without a few stray ones."""
+    drawn = gates.has_values(cells)
+    low, high = (
+        np.percentile(cells["bottom"][drawn], 0.1, method="lower"),
+        np.percentile(cells["top"][drawn], 99.9, method="higher"),
+    )
+    return max(float(low), 0), float(high)
+
+
+def _set_altitudes(gates: Gates, grid: list[list[Axes]], columns: list[_Column], given: Range | None) -> None:
+    """Columns that reach about as high share one axis."""
+    reach = np.array([canvas.chosen_range(_heights(gates, column.cells), given) for column in columns])
+    whole = reach[:, 0].min(), reach[:, 1].max()
+    is_shared = bool(np.ptp(reach, axis=1).min() > 0.6 * (whole[1] - whole[0]))
+    for row in grid:
+        row[0].set_ylabel("Altitude (km)")
+        for axes, own in zip(row, reach.tolist(), strict=True):
+            axes.set_ylim(whole if is_shared else own)
+            axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=(1, 2, 5, 10)))
+            axes.tick_params(labelleft=axes is row[0] or not is_shared)
+
+
+def _extent(axes: Axes) -> tuple[float, float, float, float]:
+    return (*axes.get_xlim(), *axes.get_ylim())
+
+
+def _painted(axes: Axes, cells: Columns, values: Floats, shape: tuple[int, int]) -> Floats:
     known = ~np.isnan(values)
     x = canvas.days(cells["start"][known]), canvas.days(cells["end"][known])
-    extent = (*axes.get_xlim(), *axes.get_ylim())
-    shape = (_PIXELS[0], int(_PIXELS[1] / columns**1.2))
-    image = paint(x, (cells["bottom"][known], cells["top"][known]), values[known], extent, shape)
-    if panel.name == "ne" and _RAW in cells:
-        axes.text(
-            0.99,
-            0.95,
-            "uncorrected: as if Te = Ti",
-            transform=axes.transAxes,
-            ha="right",
-            va="top",
-            fontsize=7,
-            backgroundcolor="white",
-        )
+    return paint(x, (cells["bottom"][known], cells["top"][known]), values[known], _extent(axes), shape)
+
+
+def _coarse_pictures(gates: Gates, name: str, row: list[Axes], columns: list[Columns]) -> list[Floats]:
+    """Of the well-measured values; or, if none lies within the axes, one row of all values."""
+    pictures = [
+        _painted(axes, cells, np.where(gates.sets_scale(cells, name), values_of(cells, name), np.nan), (100, 400))
+        for axes, cells in zip(row, columns, strict=True)
+    ]
+    if np.isnan(pictures).all():
+        return [np.concatenate([values_of(cells, name) for cells in columns])[None]]
+    return pictures
+
+
+def _draw(axes: Axes, image: Floats, scale: Normalize, colours: str, is_uncorrected: bool) -> AxesImage:
+    if is_uncorrected:
+        caveat = axes.text(0.98, 0.95, "uncorrected: as if Te = Ti", fontsize=7, backgroundcolor="white")
+        caveat.set(transform=axes.transAxes, ha="right", va="top")
     return axes.imshow(
-        image, panel.colours, scale, aspect="auto", interpolation="nearest", origin="lower", extent=extent
+        image, colours, scale, aspect="auto", interpolation="nearest", origin="lower", extent=_extent(axes)
     )
 
 
@@ -174,53 +156,48 @@ def plot_profiles(
     altitude: Range | None = None,
     limits: Limits | None = None,
     all_qualities: bool = False,
+    page: Page = canvas.DEFAULT_PAGE,
 ) -> Plot:
-    """A row of panels for each quantity that has values, and a column for each instrument."""
-    limits = limits or {}
-    canvas.check_limits(limits, [panel.name for panel in _PANELS])
-    low, high = (
-        sign * np.inf if end is None else end for end, sign in zip(altitude or (None, None), (-1, 1), strict=True)
-    )
-    selected, parts, n_hidden = select(connection, selection, all_qualities), defaultdict(list), 0
-    for block in blocks_with(selected, _has_profiles):
-        with np.errstate(all="ignore"):
-            cells = _cells(block, selection, all_qualities)
-        if cells:
-            inside = (cells["top"] > low) & (cells["bottom"] < high)
-            n_hidden += int(cells.pop("hidden")[inside].sum())
-            parts[block.kinst].append({name: array[inside] for name, array in cells.items()})
-    found = {kinst: _with_values(concatenate(parts.pop(kinst))) for kinst in sorted(parts)}
-    found = {kinst: cells for kinst, cells in found.items() if len(cells["start"])}
-    notes = hidden_notes(n_hidden, "blank", selection) + selected.account.notes()
-    if not found:
-        reason = "; ".join(["the selection has no plasma values by altitude from the ground", *notes])
-        raise EmptySelection(f"{reason}. {describe_holdings(connection)}")
-    names = [canvas.instrument_name(connection, kinst) for kinst in found]
-    if len(found) > _MOST_INSTRUMENTS:
-        raise UsageError(
-            f"at most {_MOST_INSTRUMENTS} instruments fit a page. Choose with --instrument: {'; '.join(names)}"
-        )
+    """A row of panels for each quantity that has values, and a column for each instrument, period and beam."""
+    wanted, limits = wanted_names(selection, MOST_PARAMETERS) or list(_PLASMA), limits or {}
+    canvas.check_limits(limits, wanted)
+    gates = read_gates(connection, selection, wanted, altitude, all_qualities)
+    names = {kinst: instrument_name(connection, kinst) for kinst in gates.by_instrument}
+    columns = _by_period(gates, selection, names)
+    notes = list(gates.notes)
+    if len(columns) > len(names):
+        notes.append("the selection is mostly gaps, so each period has a column. --start and --end choose one")
+    columns, of_beams = _by_beam(gates, columns, names)
+    drawn = [take(column.cells, gates.has_values(column.cells)) for column in columns]
+    overlapping = (names[column.kinst] for column, cells in zip(columns, drawn, strict=True) if _overlaps(cells))
+    notes += of_beams + [
+        f"records of {name} overlap, and the finer gates show. --kindat, --source or --preferred chooses among them"
+        for name in dict.fromkeys(overlapping)
+    ]
 
-    panels = [panel for panel in _PANELS if any(len(_known(cells, panel.name)) for cells in found.values())]
-    sources = source_names(selected, np.concatenate([cells["record_id"] for cells in found.values()]))
-    figure, grid = canvas.new_page([max(_PANEL_INCHES, 3 / len(panels))] * len(panels), sources, len(found))
-    for column, (name, cells) in enumerate(zip(names, found.values(), strict=True)):
-        grid[0][column].set_title(canvas.title(name, 100 // len(found)))
-        span = canvas.time_span((cells["start"], cells["end"]), selection.start, selection.end)
-        canvas.time_axis(grid[-1][column], span, 3 + 8 // len(found))
-        reach = np.percentile(cells["bottom"], 0.1, method="lower"), np.percentile(cells["top"], 99.9, method="higher")
-        for row in grid:
-            row[column].set_ylim(canvas.chosen_range((max(float(reach[0]), 0), float(reach[1])), altitude))
-        if _overlaps(cells):
-            notes.append(
-                f"records of {name} overlap, and the finer gates show. --kindat or --filter chooses among them"
-            )
-    for panel, row in zip(panels, grid, strict=True):
-        values = np.concatenate([_well_measured(cells, panel.name) for cells in found.values()])
-        scale = _scale(panel.name, values, limits.get(panel.name))
-        images = [_draw(axes, cells, panel, scale, len(found)) for axes, cells in zip(row, found.values(), strict=True)]
-        bar = figure.colorbar(images[-1], ax=row[-1], label=panel.label, extend="both", pad=0.01, aspect=14)
+    n_rows, sources = len(gates.labels), source_names(gates.selected, np.concatenate([c["record_id"] for c in drawn]))
+    figure, grid = canvas.new_page([max(_PANEL_INCHES, 3 / n_rows)] * n_rows, sources, len(columns), page)
+    for place, column in enumerate(columns):
+        heading = [names[column.kinst]] * (len(names) > 1) + [column.beam]
+        if len(columns) > 3:
+            heading[-1] = column.beam.replace(" (", "\n(")
+        grid[0][place].set_title(canvas.title("\n".join(heading), canvas.letters_across(figure, len(columns))))
+        canvas.time_axis(grid[-1][place], column.span, 1 / len(columns))
+    _set_altitudes(gates, grid, columns, altitude)
+    # No more pixels than a panel has, so that none is lost in drawing.
+    across, down = (figure.get_size_inches() - (1.6 + 0.4 * len(columns), 1.3 + 0.1 * n_rows)) * figure.dpi
+    shape = (max(int(down / n_rows), 40), max(int(across / len(columns) * 0.9), 40))
+    widened = [_widened(column.cells) for column in columns]
+    for (name, label), row in zip(gates.labels.items(), grid, strict=True):
+        scale, colours = colour_scale(label, _coarse_pictures(gates, name, row, widened), limits.get(name))
+        uncorrected = gates.uncorrected if name == "ne" else set()
+        if uncorrected == set(names):
+            label, uncorrected = replace(label, name="Uncorrected Ne, as if Te = Ti"), set()
+        for axes, column, cells in zip(row, columns, widened, strict=True):
+            picture = _painted(axes, cells, values_of(cells, name), shape)
+            image = _draw(axes, picture, scale, colours, column.kinst in uncorrected)
+        width = max(int((figure.get_figheight() - 1) / n_rows * 15.7), 14)
+        bar = figure.colorbar(image, ax=row[-1], label=label.text(width), extend="both", pad=0.01 * len(row), aspect=14)
         if isinstance(scale, LogNorm):
-            canvas.log_ticks(bar.ax.yaxis, *images[-1].get_clim())
-        row[0].set_ylabel("Altitude (km)")
-    return Plot(figure, notes)
+            canvas.log_ticks(bar.ax.yaxis, *image.get_clim())
+    return canvas.finished(figure, notes, page, "".join(names.values()) if len(names) == 1 else "")

@@ -10,9 +10,19 @@ from numpy.typing import NDArray
 from ...config.errors import UsageError
 from ...models.base import RECORDS_PER_FILE
 from ...models.tables.core import record_entries, record_groups
-from ...parsers.core.records import Mask, Quantity, RecordBlock, Times
-from ..selection.selected import Selected, Selection, find_instruments
-from ..store.layouts import Layout
+from ...parsers.core.records import Mask, RecordBlock, Times
+from ..derive.names import look_up
+from ..derive.platforms import is_satellite
+from ..derive.samples import Samples
+from ..selection.filters import check_names
+from ..selection.selected import Selected, Selection, example_block, find_instruments
+
+# A panel each, for the first of its names that the records have.
+_TELLING = (
+    *("ni ne", "te", "ti", "vi1", "vi2", "vipe", "vipn", "vi3 vi6", "ion_v_sat_left hor_ion_v", "vert_ion_v"),
+    *("wind_east vnea", "wind_north vnna", "vnhlu vnlu", "tn", "snl", "tec", "kp", "ap3", "f10.7", "dst"),
+)
+_FIRST_RESULT_CODE = 500
 
 
 def select(connection: sa.Connection, selection: Selection, all_qualities: bool = False) -> Selected:
@@ -46,19 +56,10 @@ def in_period(selection: Selection, starts: Times, ends: Times | None = None) ->
     return inside
 
 
-def _example(kinst: int, kindat: int, layout: Layout) -> RecordBlock:
-    """A block of no records, which tells what a layout holds and what can be derived from it."""
-    none, no_times, no_values = np.zeros(0, np.int64), np.zeros(0, "datetime64[us]"), np.zeros(0)
-    scalars, vectors = (
-        [Quantity(c.parameter, no_values, no_values) for c in layout.columns if c.dimension == n] for n in (1, 2)
-    )
-    return RecordBlock(kinst, kindat, none, no_times, no_times, none, scalars, vectors)
-
-
 def blocks_with(selected: Selected, is_wanted: Callable[[RecordBlock], bool]) -> Iterator[RecordBlock]:
     """The selected blocks whose layout is wanted. A file that has none is not read."""
     kinds = {(group.kinst, group.kindat, group.layout_id) for group in selected.groups}
-    wanted = {kind for kind in kinds if is_wanted(_example(kind[0], kind[1], selected.layouts[kind[2]]))}
+    wanted = {kind for kind in kinds if is_wanted(example_block(kind[0], kind[1], selected.layouts[kind[2]]))}
     file_ids = {group.file_id for group in selected.groups if (group.kinst, group.kindat, group.layout_id) in wanted}
     for batch in selected.batches([source for source in selected.files if source.id in file_ids], blank=False):
         yield from filter(is_wanted, batch.blocks)
@@ -73,3 +74,34 @@ def hidden_notes(count: int, left: str, selection: Selection) -> list[str]:
     if selection.clean:
         return [f"{count:,} values that cannot be trusted are left {left}"] if count else []
     return [f"{count:,} assumed or known-bad values are left {left}; --all-qualities draws them"] if count else []
+
+
+def wanted_names(selection: Selection, most: int) -> list[str]:
+    names = list(dict.fromkeys(name.strip().lower() for name in selection.parameters))
+    if len(names) > most:
+        raise UsageError(f"name 1 to {most} parameters with --parameters; `ionodb list parameters` shows them")
+    return names
+
+
+def check_meanings(selected: Selected, names: list[str]) -> None:
+    """As a filter's subject, a name must have one meaning."""
+    held = {column.parameter for layout in selected.layouts.values() for column in layout.columns}
+    check_names((), [f"{name}=:" for name in names], held)
+
+
+def telling_names(selected: Selected, by_altitude: bool, most: int = 4) -> list[str]:
+    """The selection's parameters that say the most: the usual results, or else the first that it has."""
+    examples = [block for block in selected.examples() if has_heights(block) or not by_altitude]
+
+    def is_held(name: str) -> bool:
+        found = (look_up(block, name) for block in examples)
+        return any(f and not f.is_modelled and (f.by_row or not by_altitude) for f in found)
+
+    names = [name for choices in _TELLING if (name := next(filter(is_held, choices.split()), ""))]
+    held = (q.parameter for block in examples for q in (*block.vectors, *(() if by_altitude else block.scalars)))
+    return (names or list(dict.fromkeys(p.mnemonic for p in held if p.code >= _FIRST_RESULT_CODE)))[:most]
+
+
+def has_heights(block: RecordBlock) -> bool:
+    """Whether it is from the ground, and its layout can give altitudes."""
+    return not is_satellite(block.kinst) and Samples(block, by_row=True).has("altitude", "lowest", "range")

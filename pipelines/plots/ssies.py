@@ -18,10 +18,11 @@ from ...models.tables.core import IS_PREFERRED, files, record_entries, segments
 from ...models.tables.ssies import tables
 from ...parsers.core.records import Floats, Times
 from ..derive.limits import LIMITS
+from ..derive.platforms import DMSP
+from ..selection.nearest import Wanted, describe_nearest
 from ..selection.selected import EmptySelection, Selection, find_experiments, find_sources
-from ..store.holdings import describe_holdings
 from . import canvas
-from .canvas import Plot
+from .canvas import Page, Plot
 
 _Reader = Callable[[Columns], tuple[Times, Floats]]
 
@@ -151,11 +152,14 @@ def _conditions(connection: sa.Connection, selection: Selection) -> list[sa.Colu
     return conditions
 
 
-def _choose_satellite(connection: sa.Connection, conditions: Sequence[Any], wanted: str | None) -> str:
+def _choose_satellite(
+    connection: sa.Connection, selection: Selection, conditions: Sequence[Any], wanted: str | None
+) -> str:
     held: list[str] = sorted(connection.scalars(sa.select(tables.minutes.c.satellite).where(*conditions).distinct()))
     if not held:
-        hint = "Phase I telemetry has no physical values to plot"
-        raise EmptySelection(f"the selection has no SSIES Phase II data ({hint}). {describe_holdings(connection)}")
+        hint = "Phase I telemetry has no physical values to plot, and Madrigal's DMSP files are drawn by `plot series`"
+        nearest = describe_nearest(connection, Wanted([DMSP], start=selection.start, end=selection.end))
+        raise EmptySelection(f"the selection has no SSIES Phase II data ({hint}). {nearest}")
     if wanted is None and len(held) > 1:
         raise UsageError(f"the selection has several satellites. Choose with --satellite: {', '.join(held)}")
     name = held[0] if wanted is None else "F" + wanted.strip().upper().removeprefix("F").lstrip("0")
@@ -205,14 +209,19 @@ def _track(minutes: Columns) -> list[tuple[_Panel, list[_Drawn]]]:
 
 
 def plot_ssies(
-    connection: sa.Connection, selection: Selection, *, satellite: str | None = None, surveys: Sequence[str] = ()
+    connection: sa.Connection,
+    selection: Selection,
+    *,
+    satellite: str | None = None,
+    surveys: Sequence[str] = (),
+    page: Page = canvas.DEFAULT_PAGE,
 ) -> Plot:
     """The panels of some SURVEYS, or of all, that have values; below them the satellite's position."""
     for name in surveys:
         if name not in SURVEYS:
             raise UsageError(f"there is no survey '{name}'. Choose from {', '.join(SURVEYS)}")
     minutes, conditions = tables.minutes, _conditions(connection, selection)
-    satellite = _choose_satellite(connection, conditions, satellite)
+    satellite = _choose_satellite(connection, selection, conditions, satellite)
     conditions.append(minutes.c.satellite == satellite)
     file_ids: set[int] = set()
 
@@ -238,9 +247,9 @@ def plot_ssies(
     named = (sa.select(files.c.name).where(files.c.id.in_(ids)) for ids in in_pieces(sorted(file_ids)))
     sources = [name for statement in named for name in connection.scalars(statement)]
 
-    figure, grid = canvas.new_page([1.35] * len(drawn) + [0.8] * len(track), sources)
-    figure.suptitle(canvas.as_text(f"DMSP {satellite} SSIES"), fontsize=10)
+    figure, grid = canvas.new_page([1.35] * len(drawn) + [0.8] * len(track), sources, page=page)
     for (panel, traces), (axes,) in zip(drawn + track, grid, strict=True):
         _draw(axes, panel, traces)
     canvas.time_axis(grid[-1][0], span)
-    return Plot(figure, [f"no values for: {'; '.join(absent)}"] if absent and surveys else [])
+    notes = [f"no values for: {'; '.join(absent)}"] if absent and surveys else []
+    return canvas.finished(figure, notes, page, f"DMSP {satellite} SSIES")

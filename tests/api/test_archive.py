@@ -37,6 +37,9 @@ def test_the_examples_of_the_python_page(db, day_folder, tmp_path, monkeypatch):
     ]
     assert len(te) > 20
     assert sorted(names["gates"].te) == pytest.approx(sorted(te))
+    assert (names["at_300_km"].dims, names["dataset"].te.units) == (("time",), "K")
+    assert (names["figure"].axes[0].get_ylim(), names["noon"].get_suptitle()) == ((150, 600), "Noon")
+    assert names["noon"]._repr_png_().startswith(b"\x89PNG")
     assert names["gates"].start_time.min() == datetime(1989, 3, 13, 11)
     with h5py.File(names["written"].paths[0]) as file:
         assert 350 < file["Data/Table Layout"]["gdalt"].max() <= 400

@@ -121,9 +121,10 @@ def test_profiles_have_units_a_ut_axis_and_fitting_scales(archive):
     ne, _, ti, vlos = images(plot)
     labels = [image.colorbar.ax.get_ylabel() for image in images(plot)]
     assert labels == ["Ne (m⁻³)", "Te (K)", "Ti (K)", "Ion velocity, away (m/s)"]
-    assert (ne.axes.get_title(), ne.axes.get_ylabel()) == ("EISCAT Tromsø UHF IS radar (72)", "Altitude (km)")
+    assert (plot.figure.get_suptitle(), ne.axes.get_title()) == ("EISCAT Tromsø UHF IS radar", "zenith")
+    assert ne.axes.get_ylabel() == "Altitude (km)"
     assert vlos.axes.get_xlabel() == "UT, 1990-01-01"
-    assert [label.get_text() for label in vlos.axes.get_xticklabels()][::3] == ["12:00", "12:30", "13:00"]
+    assert [label.get_text() for label in vlos.axes.get_xticklabels()][::6] == ["12:00", "12:30", "13:00"]
     assert isinstance(ne.norm, LogNorm)
     assert ne.norm.vmin < 1e11 < ne.norm.vmax
     assert (vlos.get_clim(), ti.get_clim()[1]) == ((-50, 50), 1500)
@@ -140,11 +141,12 @@ def test_profiles_take_a_period_an_altitude_range_and_filters(archive):
 
 def test_each_radar_has_a_column_and_uncorrected_density_says_so(archive):
     found = images(drawn(archive, plot_profiles))
-    assert [image.axes.get_title()[-4:] for image in found[:2]] == ["(72)", "(74)"]
+    assert [image.axes.get_title().split()[2] for image in found[:2]] == ["UHF", "VHF"]
     assert [[text.get_text()[:11] for text in image.axes.texts] for image in found[:2]] == [[], ["uncorrected"]]
     assert shown_at(found[1], at(30), 400) == pytest.approx(10**10.5)
     assert found[0].norm is found[1].norm
-    assert len(images(drawn(archive, plot_profiles, Selection(instruments=[74])))) == 1
+    (alone,) = images(drawn(archive, plot_profiles, Selection(instruments=[74])))
+    assert alone.colorbar.ax.get_ylabel().startswith("Uncorrected Ne")
 
 
 def test_noise_does_not_stretch_a_scale_and_overlap_is_told(sqlite_db, tmp_path):
@@ -203,9 +205,8 @@ def test_a_series_breaks_at_gaps_and_shows_errors(archive):
     assert points(values.lines[0]) == [(at(15 * n), 900 + n) for n in (1, 2, 3, 9, 10)], "the rows' own times"
     assert np.isnan(values.lines[0].get_ydata()).tolist() == [False] * 3 + [True] + [False] * 2
     assert values.collections[0].get_segments()[0][:, 1].tolist() == [881, 921]
-    assert (values.get_ylabel(), values.get_title("left")) == ("tn (K)", "Temperature of the neutral gas")
+    assert (values.get_ylabel(), errors.get_ylabel()) == ("Tn (K)", "Error of Tn (K)")
     assert [value for _, value in points(errors.lines[0])] == [20] * 5
-    assert errors.get_title("left").startswith("Error of")
 
 
 def test_a_series_may_be_derived_and_is_coloured_by_altitude(archive):
@@ -225,7 +226,7 @@ def test_the_error_of_a_logarithm_is_the_logarithm_of_the_error(sqlite_db, tmp_p
     load(sqlite_db, write(tmp_path / "a.unb", record(0, 10, (110, 520, -520), [(300, 11000, 10000)])))
     axes = drawn(sqlite_db, plot_series, Selection(parameters=["nel"])).figure.axes[0]
     assert axes.collections[0].get_segments()[0][:, 1] == pytest.approx([11 - 0.0434294, 11 + 0.0434294])
-    assert axes.get_ylabel() == "nel (log₁₀ m⁻³)"
+    assert axes.get_ylabel() == "Ne (log₁₀ m⁻³)"
 
 
 def test_an_ionogram_has_range_downwards_and_frequency_ticks(archive):
@@ -235,7 +236,9 @@ def test_an_ionogram_has_range_downwards_and_frequency_ticks(archive):
     assert (axes.get_ylim(), axes.get_ylabel()) == ((3337.5, -7.5), "Apparent range (km)")
     ticks = dict(zip((label.get_text() for label in axes.get_xticklabels()), axes.get_xticks(), strict=True))
     assert [ticks[name] for name in ("fixed at 0.12", "0.1", "0.25", "0.75")] == [1, 3, 5, 5.4]
-    assert axes.get_title().startswith("ISIS-2, 1972-03-01 02:46:07 UT, station 43\nlatitude 74.69°, longitude -94.89°")
+    assert plot.figure.get_suptitle().startswith(
+        "ISIS-2, 1972-03-01 02:46:07 UT, station 43\nlatitude 74.69°, longitude -94.89°"
+    )
     assert "the first of 2" in plot.notes[0]
 
 
@@ -333,7 +336,7 @@ def test_coverage_shows_gaps_within_a_file_and_each_satellite(archive):
 @pytest.mark.parametrize(
     ("plot", "selection", "choices", "error", "message"),
     [
-        (plot_profiles, Selection(instruments=[5340]), {}, EmptySelection, "no plasma values by altitude"),
+        (plot_profiles, Selection(instruments=[5340]), {}, EmptySelection, "by altitude.*plot series.* tn$"),
         (plot_profiles, RADAR, {"altitude": (900, None)}, EmptySelection, "no plasma values by altitude"),
         (plot_profiles, RADAR, {"limits": {"tn": (0, 1)}}, UsageError, "Choose from ne, te, ti, vlos"),
         (plot_profiles, RADAR, {"limits": {"ne": (0, 1e12)}}, UsageError, "must be above 0"),
@@ -391,6 +394,7 @@ def test_the_commands(archive, engine, tmp_path):
         ("ionogram", "c.pdf", "--source", "first.bin"),
         ("ssies", "d.png", "--satellite", "F8", "--survey", "Drifts"),
         ("coverage", "e.png"),
+        ("altitude", "f.png", "--time", "1990-01-01 12:05", "--parameters", "ti", "--size", "9x9cm", "--title", "A"),
     ]
     for kind, name, *options in commands if engine == "sqlite" else commands[:1]:
         done = run("plot", kind, tmp_path / name, *options, db=archive)
@@ -402,7 +406,8 @@ def test_the_commands(archive, engine, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("coverage", "a.jpg"), "end the name in .png or .pdf"),
+        (("coverage", "a.jpg"), "end the name in .png, .pdf or .svg"),
+        (("coverage", "a.png", "--size", "1500x900"), "2 to 40 inches"),
         (("profiles", "a.png", "--altitude", "500:100"), "from low to high"),
         (("profiles", "a.png", "--limits", "ti=nan:"), "such as ti=500:2000"),
         (("ionogram", "a.png", "--id", "1", "--start", "1972-001"), "without the options that select"),
