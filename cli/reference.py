@@ -32,6 +32,7 @@ _RULES = {
     "plot": "[Plots](plots.md)",
     "download": "[Downloads and mirrors](mirrors.md)",
     "serve": "[Unattended ingestion](serve.md)",
+    "web": "[Publishing an archive](../publishing.md)",
     "verify": "[Checking an archive](maintenance.md#checking-an-archive)",
     "remove": "[Removing a file or an experiment](maintenance.md#removing-a-file-or-an-experiment)",
     "refresh": "[Correcting a value](data.md#correcting-a-value)",

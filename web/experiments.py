@@ -22,7 +22,7 @@ from ..models.tables.madrigal import experiment_parameters
 from ..models.tables.versions import file_credits, outranked_records
 from .errors import Refusal
 
-Row = sa.Row[Any]
+Row = sa.Row[*tuple[Any, ...]]
 
 
 def of_segment(table: sa.Table) -> sa.ColumnElement[bool]:
@@ -93,7 +93,7 @@ def file_ids(experiment_id: int) -> sa.Select[Any]:
     return sa.select(segments.c.file_id).where(segments.c.experiment_id == experiment_id)
 
 
-def outranked_of(experiment_id: int, *columns: Any) -> sa.Select[Any]:
+def outranked_of(experiment_id: int, *columns: Any) -> sa.Select[*tuple[Any, ...]]:
     """Over an experiment's records that are not preferred. It begins with those, since most files have none."""
     first = segments.c.file_id * sa.cast(sa.literal_column(str(RECORDS_PER_FILE)), sa.BigInteger)
     lost = outranked_records.c.record_id

@@ -67,6 +67,6 @@ def test_from_coverage_to_a_download(site, browser, screen):
         page.get_by_role("navigation").get_by_role("link", name=name).click()
         look(name.lower())
     assert [entry for entry in fetched if not entry[0].startswith(server.url) or entry[1] != 200] == []
-    page.goto(f"{server.url}export?instrument=72&start=2100")
+    page.goto(f"{server.url}export?instrument=72&start=2050")
     look("error")
     assert "matches no records" in page.get_by_role("alert").inner_text()

@@ -16,8 +16,11 @@ from madrigalWeb.madrigalWeb import MadrigalData
 
 from ionodb.config.settings import Settings
 from ionodb.pipelines.maintain.prefer import prefer
+from ionodb.pipelines.store.database import reading
 from ionodb.web.errors import Refusal
+from ionodb.web.experiments import find_experiment
 from ionodb.web.hapi import census
+from ionodb.web.madrigal.products import find_product, products_of
 from ionodb.web.site import Site
 from tests.support.helpers import address, execute, load, run, try_load
 from tests.support.plain_files import catalogue_record, data_record, plain_file, write
@@ -174,6 +177,17 @@ def test_it_follows_the_archive_and_holds_nothing_between_requests(db, tmp_path)
         execute(db, "UPDATE plasma SET time = '1990-01-01 00:00:15'")
         assert server.get("hapi/data", **asked).status_code == 503
         assert server.get("hapi/data", **asked).text.count(",") == 15
+
+
+def test_a_files_handle_changes_with_its_records(sqlite_db, tmp_path):
+    load(sqlite_db, write(tmp_path / "a", plain_file(900)), write(tmp_path / "b", plain_file(800, records=1)))
+    handles = []
+    for name in ("a", "b"):
+        prefer(sqlite_db, [name])
+        with reading(sqlite_db) as connection:
+            handles.append(products_of(connection, find_experiment(connection, 1))[0].handle)
+            assert find_product(connection, handles[0]).handle == handles[-1]
+    assert handles[0] != handles[1]
 
 
 def test_datasets_counted_in_steps_and_after_a_choice(sqlite_db, tmp_path, monkeypatch):

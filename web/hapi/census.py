@@ -5,6 +5,7 @@ of time leaves its steps done for the next.
 """
 
 import threading
+from collections.abc import Iterable
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -32,9 +33,10 @@ def _counts(connection: sa.Connection, name: str, first: datetime, last: datetim
     placed = sa.func.count(s.c.altitude_km) if "altitude_km" in s.c else sa.literal_column("0")
     per_time = sa.select(*key, s.c.time, sa.func.count().label("n"), (sa.func.count() - placed).label("unplaced"))
     times = per_time.where(s.c.time.between(first, last), sa.text(kind.counted)).group_by(*key, s.c.time).subquery().c
-    key = (times.kinst, times.kindat, times.satellite)
+    of_dataset = (times.kinst, times.kindat, times.satellite)
     totals = (sa.func.min(times.time), sa.func.max(times.time), sa.func.max(times.n), sa.func.max(times.unplaced) == 0)
-    return [Dataset(name, *row) for row in connection.execute(sa.select(*key, *totals).group_by(*key))]
+    found: Iterable[Any] = connection.execute(sa.select(*of_dataset, *totals).group_by(*of_dataset))
+    return [Dataset(name, *row) for row in found]
 
 
 def _period(connection: sa.Connection, table: sa.Table, after_file_id: int) -> tuple[Any, ...]:
@@ -52,9 +54,9 @@ def _merged(old: Dataset, new: Dataset) -> Dataset:
 
 
 def _indices(connection: sa.Connection) -> list[Dataset]:
-    day, hours = sa.column("day", UtcTime), sa.table("index_days")
-    first, last = (connection.scalar(sa.select(end(day)).select_from(hours)) for end in (sa.func.min, sa.func.max))
-    return [Dataset(INDICES, 0, 0, None, first, last.replace(hour=21))] if first else []
+    day, days = sa.column("day", UtcTime), sa.table("index_days")
+    first, last = (connection.scalar(sa.select(end(day)).select_from(days)) for end in (sa.func.min, sa.func.max))
+    return [Dataset(INDICES, 0, 0, None, first, last.replace(hour=21))] if first and last else []
 
 
 class Census:

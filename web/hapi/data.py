@@ -49,8 +49,10 @@ def _count_times(connection: sa.Connection, order: Order, most_rows: int) -> int
 def _whole_times(connection: sa.Connection, order: Order) -> Iterator[Columns]:
     """The samples in order, in pieces that part no time."""
     view, time, within = order.dataset.rows(order.start, order.stop)
-    kinds = {"double": sa.Double, "string": sa.Text}
-    wanted = [sa.column(p.name, kinds[p.type]) for p in order.parameters if p.name != RECORD]
+    kinds: dict[str, Any] = {"double": sa.Double, "string": sa.Text}
+    wanted: list[sa.ColumnClause[Any]] = [
+        sa.column(p.name, kinds[p.type]) for p in order.parameters if p.name != RECORD
+    ]
     key = [] if order.dataset.kind == INDICES else [sa.column(name, sa.BigInteger) for name in ("record_id", "row_no")]
     statement = sa.select(time.label(TIME), *key, *wanted).select_from(view).where(within).order_by(time, *key)
     held: Columns = {}

@@ -72,7 +72,7 @@ class Dataset:
         name = " ".join(filter(None, (instruments.get(self.kinst) or f"Instrument {self.kinst}", self.satellite)))
         return f"{name}: {KINDS[self.kind].title}, kind of data {self.kindat}"
 
-    def rows(self, start: datetime, stop: datetime) -> tuple[sa.TableClause, sa.ColumnClause[Any], Any]:
+    def rows(self, start: datetime, stop: datetime) -> tuple[sa.FromClause, sa.ColumnClause[Any], Any]:
         """Its view, the column of its times, and the condition for a period."""
         view = sa.table(INDICES if self.kind == INDICES else KINDS[self.kind].view).alias("s")
         time = sa.column("start_time" if self.kind == INDICES else "time", UtcTime)

@@ -4,6 +4,7 @@ None is stored. A file's path is a handle, which names the experiment and its re
 """
 
 import re
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, time, timedelta
@@ -24,7 +25,9 @@ from ..errors import Refusal
 from ..experiments import GROUPS, NAMED, Row, outranked_of
 from ..exports import safe_name
 
-_HANDLE = re.compile(r"/?experiments/\d{1,4}/\w{3}/(\d{1,9})/(-?\d{1,9}_[0-9a-f]{13}(?:_all)?)/[\w.@-]+", re.ASCII)
+_HANDLE = re.compile(
+    r"/?experiments/\d{1,4}/\w{3}/(\d{1,9})/(-?\d{1,9}_[0-9a-f]{13}(?:_all)?)_[0-9a-f]{8}/[\w.@-]+", re.ASCII
+)
 _LETTERS = "ghijklmnopqrstuvwxyz"
 _MADRIGAL_FORMS = re.compile(r"(\.(hdf5|h5|hdf|nc|netcdf4|txt|simple|gz|bz2|xz))+$", re.IGNORECASE)
 
@@ -41,6 +44,8 @@ class Product:
     start: datetime
     changed: datetime
     is_by_product: bool
+    edition: str
+    """Changes with the records that it holds. Lists have no checksums, so a new handle is what tells a mirror."""
 
     @property
     def key(self) -> str:
@@ -48,7 +53,7 @@ class Product:
 
     @property
     def handle(self) -> str:
-        return f"/{folder_of(self.experiment)}/{self.key}/{self.name}"
+        return f"/{folder_of(self.experiment)}/{self.key}_{self.edition}/{self.name}"
 
     @property
     def selection(self) -> Selection:
@@ -105,6 +110,7 @@ def _groups(connection: sa.Connection, experiment_id: int) -> Sequence[Row]:
         group.kindat,
         group.layout_id,
         sa.func.sum(group.n_records).label("n_records"),
+        sa.func.sum(group.file_id).label("file_ids"),
         low(group.start_time).label("start_time"),
         low(group.file_id).label("first_file_id"),
         high(group.file_id).label("last_file_id"),
@@ -124,15 +130,17 @@ def _groups(connection: sa.Connection, experiment_id: int) -> Sequence[Row]:
 
 def products_of(connection: sa.Connection, experiment: Row) -> list[Product]:
     groups, kind = _groups(connection, experiment.id), (record_entries.c.kindat, record_entries.c.layout_id)
-    counted = connection.execute(outranked_of(experiment.id, *kind, sa.func.count()).group_by(*kind))
-    outranked = {(kindat, layout_id): count for kindat, layout_id, count in counted}
+    totals = (sa.func.count(), sa.func.sum(record_entries.c.file_id), sa.func.sum(record_entries.c.record_no))
+    counted = connection.execute(outranked_of(experiment.id, *kind, *totals).group_by(*kind))
+    outranked = {(kindat, layout_id): tuple(map(int, sums)) for kindat, layout_id, *sums in counted}
     layouts = read_layouts(connection, (group.layout_id for group in groups))
     before, products = _files_before(connection, experiment), []
     for number, group in enumerate(groups):
         if not _is_readable(layout := layouts[group.layout_id]):
             continue
-        stem, lost = _stem(experiment, group, before, number), outranked.get((group.kindat, group.layout_id), 0)
-        facts = (group.first_file_id, group.start_time, group.changed, layout.by_product)
+        stem, (lost, *which) = _stem(experiment, group, before, number), outranked.get(group[:2], (0,))
+        edition = f"{zlib.crc32(repr((int(group.file_ids), int(group.n_records), lost, which)).encode()):08x}"
+        facts = (group.first_file_id, group.start_time, group.changed, layout.by_product, edition)
         product = Product(experiment, group.kindat, group.layout_id, True, f"{stem}.hdf5", *facts)
         if lost < group.n_records:
             products.append(product)

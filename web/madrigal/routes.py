@@ -66,12 +66,13 @@ def file_list(site: ThisSite, given: Given) -> str:
 
 def _write_file_times(job: Job, *, folder: str) -> Head:
     with job.reading() as connection, job.body.open("w", encoding="ascii") as out:
-        named = re.fullmatch(r"experiments/\d+/\w+/([0-9]{1,9})", folder)
+        named = re.match(r"experiments/\d+/\w+/([0-9]{1,9})(/|$)", folder)
         statement = NAMED.where(experiments.c.id == int(named[1])) if named else NAMED.order_by(experiments.c.id)
         out.write("\n\n")
         for experiment in connection.execute(statement).all():
-            if f"{folder_of(experiment)}/".startswith(f"{folder}/"):
-                out.writelines(lists.file_times(products_of(connection, experiment)))
+            if named or f"{folder_of(experiment)}/".startswith(f"{folder}/"):
+                products = products_of(connection, experiment)
+                out.writelines(lists.file_times(each for each in products if each.handle.startswith(f"/{folder}/")))
     return TEXT
 
 

@@ -74,7 +74,7 @@ def _sources(connection: sa.Connection, experiment_id: int, page: int) -> tuple[
     shown = sa.select(segments.c.file_id).where(segments.c.experiment_id == experiment_id).distinct()
     ids, has_more = _paged(connection, shown.order_by(segments.c.file_id), page)
     listed = [row["file_id"] for row in ids]
-    sources = {
+    sources: dict[int, dict[str, Any]] = {
         row["id"]: row | {"outranked": []} for row in _listed(connection, statement.where(files.c.id.in_(listed)))
     }
     kind = (record_entries.c.file_id, outranked_records.c.preferred_file_id, outranked_records.c.reason)

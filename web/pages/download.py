@@ -45,7 +45,7 @@ class _Order:
             raise Refusal(400, f"an argument is unknown. The arguments are {', '.join(_FIELDS)}")
         if (name := given.text("format", "csv")) not in writers():
             raise Refusal(400, f"format must be one of {', '.join(writers())}")
-        is_on = {name: _is_on(given, name) for name in _SWITCHES}
+        is_on: dict[str, Any] = {name: _is_on(given, name) for name in _SWITCHES}
         check_for_madrigal(name, for_madrigal := is_on.pop("for_madrigal"))
         filters = [line.strip() for text in given.every("filter") for line in text.splitlines() if line.strip()]
         for text in filters:

@@ -1,7 +1,6 @@
 """One archive is published by `ionodb web`, and another follows it."""
 
 import shutil
-import time
 
 import pytest
 
@@ -27,7 +26,6 @@ def published(new_database):
 
 
 def publish(database, path, **columns):
-    time.sleep(1)  # Madrigal's times are in whole seconds
     write_profiles(path, **columns)
     load(database, path)
 
@@ -70,5 +68,5 @@ def test_a_mirror_follows_a_file_that_is_replaced(published, sqlite_db, tmp_path
     assert scan() == ([("unchanged", False)], [(500.0,)])
     publish(source, path, ti=[600.0] * 5)
     assert scan() == ([("changed", True)], [(600.0,)])
-    publish(source, path, ti=[700.0] * 5, te=2000.0)  # other columns, and so another path at the site
+    publish(source, path, ti=[700.0] * 5, te=2000.0)  # other columns too
     assert scan() == ([("changed", True)], [(700.0,)])
