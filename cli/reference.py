@@ -39,7 +39,8 @@ _RULES = {
     "ssies": "[SSIES tapes](formats/ssies-processing.md)",
     "db upgrade": "[Schemas and upgrades](databases.md#schemas-and-upgrades)",
     "db copy": "[Copying a database](databases.md#copying-a-database)",
-    "demo": "[The demo's files](data.md#the-demos-files)",
+    "web": "[The web server](web.md)",
+    "demo": "the [tutorial](../tutorial.md)",
 }
 
 
