@@ -125,8 +125,8 @@ def _set_scale(axes: Axes, label: Label, values: Floats, given: Range | None) ->
     axes.set(xscale="log" if is_log else "linear", xlim=(low, high))
     if not is_log:
         axes.xaxis.set_major_locator(ticker.MaxNLocator("auto", steps=(1, 2, 5, 10), prune="upper"))
-    elif high < 30 * low:
-        canvas.log_ticks(axes.xaxis, low, high)
+    else:
+        canvas.log_ticks(axes.xaxis, low, high, (1, 3) if high > 10 * low else (1, 2, 5))
 
 
 def _draw(axes: Axes, gates: Gates, name: str, lines: list[_Line], given: Range | None) -> int:

@@ -191,10 +191,10 @@ def draw_trace(axes: Axes, times: Times, values: Floats, is_dotted: bool = False
     axes.plot(x, y, markersize=size, markevery=None if size == 4 else alone, **style)
 
 
-def log_ticks(axis: Axis, low: float, high: float) -> None:
+def log_ticks(axis: Axis, low: float, high: float, steps: Sequence[float] = (1, 2, 5)) -> None:
     """Few enough labels for a low panel, however narrow its range."""
     if high < 100 * low:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)) if high > 5 * low else ticker.MaxNLocator(4))
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else ticker.MaxNLocator(4))
         axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     axis.set_minor_formatter(ticker.NullFormatter())
 

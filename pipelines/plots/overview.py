@@ -9,7 +9,7 @@ import numpy as np
 import sqlalchemy as sa
 from matplotlib.figure import Figure
 
-from ...config.errors import IonodbError, UsageError
+from ...config.errors import UsageError
 from ...config.settings import Settings
 from ...models.engines import Database
 from ..derive.platforms import DMSP
@@ -74,4 +74,4 @@ def overview(database: Database, selection: Selection, settings: Settings) -> Fi
         for draw, names in _candidates(selected):
             with suppress(EmptySelection, UsageError):
                 return draw(connection, replace(bounded, parameters=names)).figure
-    raise IonodbError("the selection holds nothing that can be drawn")
+    raise EmptySelection("the selection holds nothing that can be drawn")

@@ -91,7 +91,10 @@ def _closest_instruments(connection: sa.Connection, wanted: Wanted) -> list[int]
 
 
 def describe_nearest(connection: sa.Connection, wanted: Wanted) -> str:
-    """Drops one condition after another, the period first, until something matches."""
+    """Drops one condition after another, the period first, until something matches.
+
+    Every answer begins "The database", which is where a standing export cuts the message short.
+    """
 
     def kinsts(relaxed: Wanted) -> list[int]:
         found = _groups(relaxed).with_only_columns(record_groups.c.kinst).distinct()
@@ -101,16 +104,19 @@ def describe_nearest(connection: sa.Connection, wanted: Wanted) -> str:
         return describe_holdings(connection)
     if matching := kinsts(wanted):
         if lines := [line for is_before in (True, False) if (line := _beside(connection, wanted, is_before))]:
-            return "\n".join(["The nearest data are:", *lines])
+            return "\n".join(["The database holds these nearest data:", *lines])
         return describe_instruments(connection, "The database holds:", matching[:_MOST_NAMED])
     steps = (
-        (replace(wanted, kindats=()), "None of them is of that kind of data. The database holds:"),
-        (replace(wanted, kindats=(), kinsts=()), "The files or experiments that you named are of:"),
+        (replace(wanted, kindats=()), "The database has only other kinds of data there:"),
+        (
+            replace(wanted, kindats=(), kinsts=()),
+            "The database has only other instruments in those files or experiments:",
+        ),
     )
     for relaxed, heading in steps:
         if (relaxed.kinsts or relaxed.file_ids or relaxed.experiment_ids) and (found := kinsts(relaxed)):
             return describe_instruments(connection, heading, found[:_MOST_NAMED])
     if wanted.kinsts and not kinsts(Wanted(wanted.kinsts)):
-        heading = "That instrument has no data. The nearest that have are:"
+        heading = "The database has no data of that instrument. The nearest that have data are:"
         return describe_instruments(connection, heading, _closest_instruments(connection, wanted))
     return describe_holdings(connection)

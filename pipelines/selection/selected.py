@@ -128,7 +128,8 @@ def _like_instrument(connection: sa.Connection, typed: str) -> str:
     close = get_close_matches(word, [row["mnemonic"] or "" for row in held])
     found = [row["kinst"] for row in held if word in _unaccented(row["name"] or "")]
     found = found or [row["kinst"] for row in held if row["mnemonic"] in close]
-    return describe_instruments(connection, "Did you mean:", found[:5]) if found else describe_holdings(connection)
+    heading = "The database holds instruments with a like name:"
+    return describe_instruments(connection, heading, found[:5]) if found else describe_holdings(connection)
 
 
 def _unaccented(text: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ionodb
-from ionodb.config.errors import IonodbError, UsageError
+from ionodb.config.errors import UsageError
 from ionodb.config.settings import Settings
 from ionodb.pipelines.plots.canvas import Page, write_plot
 from ionodb.pipelines.plots.kinds import prepare
@@ -166,6 +166,15 @@ def test_altitude_over_a_period_has_medians_and_quartiles(db):
     assert figure.get_suptitle().endswith("12:00 to 12:42 UT, 5 profiles")
 
 
+@pytest.mark.parametrize("ends", [(1e11, 3e11), (2e10, 7e11), (1e10, 9e11), (1e8, 1e13)])
+def test_the_labels_of_a_density_axis_do_not_collide(db, ends):
+    figure = db.plot("altitude", instrument=20, parameters="ne,vo,dvo", limits={"ne": ends})
+    figure.draw_without_rendering()
+    labels = [text for text in figure.axes[0].get_xticklabels(which="both") if text.get_text()]
+    boxes = [text.get_window_extent() for text in labels if ends[0] <= text.get_position()[0] <= ends[1]]
+    assert (len(boxes) >= 2, [box.count_overlaps(boxes) for box in boxes]) == (True, [1] * len(boxes))
+
+
 def test_labels_have_names_and_customary_units(db):
     figure = db.plot("series", source="geo.hdf5", parameters="f10.7")
     (axes,) = figure.axes
@@ -225,7 +234,7 @@ def test_the_overview_finds_something_to_draw_and_leaves_no_trace(database, inst
 
 
 def test_the_overview_of_nothing_to_draw(database):
-    with pytest.raises(IonodbError, match="nothing that can be drawn"):
+    with pytest.raises(ionodb.EmptySelection, match="nothing that can be drawn"):
         overview(database, Selection(instruments=[25]), Settings())
 
 
