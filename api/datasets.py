@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _RECORD = ["source_file", "kinst", "kindat", "record_no", "start_time", "end_time"]
 _HEIGHTS = ("gdalt", "range")
 _POSITIONS = ("gdlat", "glon", *_HEIGHTS, "azm", "elm")
+_CLOCKS = ("uth", "uts", "hm", "hour", "min", "sec", "day", "dayno", "md", "ut1_unix", "ut2_unix")
 _MOST_CELLS = 200_000_000
 _Places = NDArray[np.int64]
 
@@ -101,7 +102,10 @@ def to_xarray(frame: pd.DataFrame) -> "xr.Dataset":
             variables[name] = (("time", axis), grid, _attributes(frame, name))
     coordinates = {name: variables.pop(name) for name in (*_RECORD, *_POSITIONS) if name in variables}
     coordinates["time"] = ("time", times.to_numpy()[first], {"standard_name": "time", "long_name": "Time (UTC)"})
-    if has_axis and not set(_HEIGHTS) & set(frame):
+    if "time" not in frame and not all(same.get(name, True) for name in _CLOCKS):
+        own = "the rows have their own times, but stand at their record's. To use theirs, `select` with by_sample=True"
+        warnings.warn(NoteWarning(own), stacklevel=2)
+    elif has_axis and not set(_HEIGHTS) & set(frame):
         warnings.warn(NoteWarning("the gates have no altitudes: add gdalt to the parameters of `select`"), stacklevel=2)
     about = {key: value for key, value in frame.attrs.items() if key not in ("units", "descriptions")}
     return xr.Dataset(variables, coordinates, {k: v if isinstance(v, str) else json.dumps(v) for k, v in about.items()})

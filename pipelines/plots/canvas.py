@@ -15,7 +15,7 @@ import numpy as np
 import sqlalchemy as sa
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -194,7 +194,8 @@ def draw_trace(axes: Axes, times: Times, values: Floats, is_dotted: bool = False
 def log_ticks(axis: Axis, low: float, high: float, steps: Sequence[float] = (1, 2, 5)) -> None:
     """Few enough labels for a low panel, however narrow its range."""
     if high < 100 * low:
-        axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else ticker.MaxNLocator(4))
+        evenly = ticker.MaxNLocator(2 if isinstance(axis, XAxis) else 4)
+        axis.set_major_locator(ticker.LogLocator(subs=steps) if high > 5 * low else evenly)
         axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     axis.set_minor_formatter(ticker.NullFormatter())
 

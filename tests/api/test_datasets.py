@@ -48,6 +48,9 @@ def test_what_is_lacking_is_said(day, monkeypatch):
     frame = day.select(source=RADAR, parameters="ti")
     with pytest.warns(ionodb.NoteWarning, match="add gdalt"):
         ionodb.to_xarray(frame)
+    with pytest.warns(ionodb.NoteWarning, match="by_sample=True"):
+        ionodb.to_xarray(day.select(instrument=5480))
+    assert list(ionodb.to_xarray(day.select(instrument=5480, by_sample=True)).sizes) == ["time"]
     with pytest.raises(ionodb.UsageError, match="what `select` returned"):
         ionodb.to_xarray(day.query("SELECT 1 AS n"))
     monkeypatch.setitem(sys.modules, "xarray", None)
