@@ -39,7 +39,6 @@ _RULES = {
     "ssies": "[SSIES tapes](formats/ssies-processing.md)",
     "db upgrade": "[Schemas and upgrades](databases.md#schemas-and-upgrades)",
     "db copy": "[Copying a database](databases.md#copying-a-database)",
-    "web": "[The web server](web.md)",
     "demo": "the [tutorial](../tutorial.md)",
 }
 
