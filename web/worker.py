@@ -20,8 +20,10 @@ from ..pipelines.store.database import reading
 from .errors import Refusal, as_refusal
 
 BODY = "body"
-# Otherwise PostgreSQL goes on with the query of a process that was killed. Releases before 14 lack the setting.
-_NOTICE_LOSS = "SELECT set_config(name, '500', true) FROM pg_settings WHERE name = 'client_connection_check_interval'"
+# Otherwise PostgreSQL goes on with the query of a process that was killed. It can from release 14, on Linux.
+_NOTICE_LOSS = """
+SELECT set_config(name, '500', true) FROM pg_settings
+WHERE name = 'client_connection_check_interval' AND strpos(version(), 'linux') > 0"""
 
 
 @dataclass(frozen=True)
