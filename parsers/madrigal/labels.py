@@ -39,9 +39,18 @@ def as_label(cell: str) -> str:
     return joined if (joined := cell.replace(" ", "_")) in _names() else cell
 
 
+@cache
+def _names_by_cut() -> Mapping[str, list[str]]:
+    """Looked up, not searched, since the first lines of every 16-bit file are tried as labels too."""
+    found: dict[str, list[str]] = {}
+    for name in sorted(_names()):
+        for length in range(_SHORTEST_CUT, len(name)):
+            found.setdefault(name[:length], []).append(name)
+    return found
+
+
 def _longer_names(label: str) -> list[str]:
-    is_long = len(label) >= _SHORTEST_CUT
-    return sorted(name for name in _names() if name.startswith(label) and name != label) if is_long else []
+    return _names_by_cut().get(label, [])
 
 
 def are_labels(words: Sequence[str]) -> bool:
