@@ -1,6 +1,7 @@
 """The process that serves the deployments: Prefect's runner, which starts a process for each run."""
 
 import asyncio
+import gc
 import sys
 from datetime import timedelta
 from typing import TYPE_CHECKING
@@ -69,4 +70,5 @@ def _main(force_exports: bool) -> None:
 
 if __name__ == "__main__":
     end_with_parent()
+    gc.set_threshold(50_000)  # imports make many objects and little garbage
     _main("force-exports" in sys.argv)

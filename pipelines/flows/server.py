@@ -1,5 +1,6 @@
 """A Prefect server of our own, on loopback. Run as a module, this is that server."""
 
+import gc
 import http.client
 import os
 import shutil
@@ -82,10 +83,12 @@ class OwnServer:
 def _serve(descriptor: int, temporary: bool) -> None:
     home = os.environ["PREFECT_HOME"]
     end_with_parent((lambda: shutil.rmtree(home, ignore_errors=True)) if temporary else None)
+    gc.set_threshold(50_000)  # starting makes millions of objects and little garbage
     import uvicorn
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=temporary, final=True)
+    gc.freeze()
     config = uvicorn.Config(app, log_level="warning", lifespan="on", timeout_graceful_shutdown=1, timeout_keep_alive=60)
     uvicorn.Server(config).run([socket.socket(fileno=descriptor)])
 
