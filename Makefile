@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 FOLDERS := cli config migrations models parsers pipelines web
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # A third worker uses the time that the others spend waiting for servers.
-PYTEST_FLAGS ?= -n 3 --dist loadfile --no-loadscope-reorder
+PYTEST_FLAGS ?= -n 3 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: install dev demo test lint browser bench soak interop lowest docs
 
@@ -35,8 +35,9 @@ $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
 demo: install
 	$(BIN)/ionodb demo
 
+# Where Python may keep no bytecode, every process that a test starts would compile the same files again.
 test: dev
-	$(BIN)/pytest $(PYTEST_FLAGS)
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest $(PYTEST_FLAGS)
 
 # mypy and import-linter do not follow the mapping of folders to packages, so they read a copy laid out as installed.
 lint: dev

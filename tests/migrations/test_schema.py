@@ -18,7 +18,7 @@ from ionodb.models.views import view_definitions
 from ionodb.pipelines.maintain.upgrade import upgrade_database
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.store.database import reading
-from tests.support.helpers import execute, load, rows, run, scalar, try_load
+from tests.support.helpers import execute, invoke, load, rows, scalar, try_load
 from tests.support.plain_files import plain_file, write
 
 pytestmark = pytest.mark.every_engine
@@ -107,7 +107,7 @@ def test_an_older_schema_is_named_and_upgrades_with_its_rows(db, tmp_path, revis
         connection.exec_driver_sql("INSERT INTO instruments (kinst, name) VALUES (31999, 'our own')")
     with pytest.raises(IonodbError, match="ionodb db upgrade"):
         try_load(db, write(tmp_path / "a", plain_file(900)))
-    assert f"was upgraded from {revision}" in run("db", "upgrade", db=db).stdout
+    assert f"was upgraded from {revision}" in invoke("db", "upgrade", db=db).stdout
     load(db, tmp_path / "a")
     assert scalar(db, "SELECT path FROM files WHERE id = -1") == "kept"
     assert scalar(db, "SELECT name FROM instruments WHERE kinst = 31999") == "our own"

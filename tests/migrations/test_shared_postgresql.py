@@ -6,7 +6,7 @@ import ionodb
 from ionodb.config.errors import IonodbError
 from ionodb.pipelines.maintain.upgrade import upgrade_database
 from ionodb.pipelines.maintain.verify import verify
-from tests.support.helpers import address, execute, load, run, scalar
+from tests.support.helpers import address, execute, invoke, load, scalar
 from tests.support.plain_files import plain_file, write
 from tests.support.roles import needs_postgresql, new_role, sql, with_path
 
@@ -67,7 +67,7 @@ def test_upgrade_restores_missing_views_and_keeps_a_sites_own(db, tmp_path):
     execute(db, "UPDATE instruments SET latitude = 70 WHERE kinst = 72")
     execute(db, "DROP VIEW measurements")
     assert verify(db).problems == ["view measurements is missing; `ionodb db upgrade` restores it"]
-    assert "restored what was missing: view measurements" in run("db", "upgrade", db=db).stderr
+    assert "restored what was missing: view measurements" in invoke("db", "upgrade", db=db).stderr
     assert (scalar(db, "SELECT count(*) FROM measurements"), scalar(db, "SELECT n FROM mine")) == (18, 3)
     assert (scalar(db, "SELECT latitude FROM instruments WHERE kinst = 72"), verify(db).problems) == (70, [])
 
@@ -76,7 +76,7 @@ def test_upgrade_restores_missing_views_and_keeps_a_sites_own(db, tmp_path):
 def test_a_role_with_few_rights_queries_and_is_told_what_it_lacks(archive, tmp_path):
     name, reader = new_role(archive)
     sql(archive, f"GRANT SELECT ON plasma, neutrals, measurements, records TO {name}")
-    done = run(
+    done = invoke(
         "query", "SELECT count(*) FROM plasma JOIN measurements USING (record_id, row_no)", "--format=csv", db=reader
     )
     assert (done.returncode, done.stdout.split()) == (0, ["count", "12"])
@@ -86,7 +86,7 @@ def test_a_role_with_few_rights_queries_and_is_told_what_it_lacks(archive, tmp_p
     with pytest.raises(IonodbError, match="permission denied"):
         theirs.ingest(tmp_path)
     sql(archive, "REVOKE USAGE ON SCHEMA public FROM PUBLIC")
-    assert f"GRANT USAGE ON SCHEMA public TO {name}" in run("query", "SELECT * FROM plasma", db=reader).stderr
+    assert f"GRANT USAGE ON SCHEMA public TO {name}" in invoke("query", "SELECT * FROM plasma", db=reader).stderr
 
 
 @needs_postgresql

@@ -68,12 +68,14 @@ def test_any_changes_give_what_they_give_in_a_plain_table(db, tmp_path, seed):
     execute(db, "CREATE TABLE plain AS SELECT * FROM record_values")
     chance = random.Random(seed)
     with writing(db) as connection, transaction(connection):
-        for change in (random_change(chance) for _ in range(25)):
-            found = []
+        for number in range(1, 26):
+            change, found = random_change(chance), []
             for name in ("plain", "record_values"):
                 connection.exec_driver_sql(change.format(name))
                 found.append(Counter(map(tuple, connection.exec_driver_sql(VALUES.format(name)))))
-            assert found[0] == found[1] == Counter(map(tuple, connection.exec_driver_sql(SHOWN))), change
+            assert found[0] == found[1], change
+            if db.kind != "duckdb" or number % 5 == 0:  # it packs nothing, and is slow to plan the view
+                assert found[0] == Counter(map(tuple, connection.exec_driver_sql(SHOWN))), change
     assert found[0]
 
 

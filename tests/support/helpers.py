@@ -1,11 +1,15 @@
 """Short ways to do what users do."""
 
+import io
 import os
 import subprocess
 import sys
+from contextlib import chdir, redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
 import sqlalchemy as sa
 
+from ionodb.cli.main import main
 from ionodb.config.settings import Settings
 from ionodb.models.engines import transaction
 from ionodb.pipelines.formats.contract import ReadOptions
@@ -53,9 +57,25 @@ def address(database):
     return str(database.path) if database.path else database.url.render_as_string(hide_password=False)
 
 
+def _words(arguments, db):
+    return [*map(str, arguments), *(("--db", address(db)) if db else ())]
+
+
+def invoke(*arguments, db=None, cwd="."):
+    """As `run`, but in this process, which saves a second. Not for what sets signal handlers, as `serve` does."""
+    command, code = ["ionodb", *_words(arguments, db)], 0
+    out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    with patch.object(sys, "argv", command), chdir(cwd), redirect_stdout(out), redirect_stderr(err):
+        try:
+            main()
+        except SystemExit as end:
+            code = end.code or 0
+    return subprocess.CompletedProcess(command, code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
+
+
 def run(*arguments, db=None, **options):
     """Run the command in a process of its own."""
-    command = [*IONODB, *map(str, arguments), *(("--db", address(db)) if db else ())]
+    command = [*IONODB, *_words(arguments, db)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=300, check=False, **options)
     assert "Traceback" not in done.stderr, done.stderr
     return done

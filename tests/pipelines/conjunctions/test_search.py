@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import ionodb
-from tests.support.helpers import address, load, run
+from tests.support.helpers import address, invoke, load, run
 
 KM_A_DEGREE = 6371.0088 * math.pi / 180
 NOON = datetime(2001, 10, 16, 12)
@@ -166,19 +166,19 @@ def test_the_command(database, tmp_path):
     if database.kind != "sqlite":
         return
     options = ("conjunctions", "--end", "2001-290", "--minutes", "30", "--satellite", "12,13", "--altitude", ":400")
-    listed = json.loads(run(*options, "--format", "json", db=database).stdout)
+    listed = json.loads(invoke(*options, "--format", "json", db=database).stdout)
     assert [(row["time"], row["ground_ti"]) for row in listed] == [
         ("2001-10-16 12:01:45", 305),
         ("2001-10-16 12:41:45", 311),
     ]
-    run(*options, "--output", tmp_path / "out.csv", db=database)
+    invoke(*options, "--output", tmp_path / "out.csv", db=database)
     assert [row["satellite"] for row in csv.DictReader(io.StringIO((tmp_path / "out.csv").read_text()))] == [
         "F12",
         "F13",
     ]
-    none = run("conjunctions", "--distance", "0.001", "--instrument", "jro", "--json", db=database)
+    none = invoke("conjunctions", "--distance", "0.001", "--instrument", "jro", "--json", db=database)
     assert (none.returncode, json.loads(none.stdout), "--sites" in none.stderr) == (0, [], True)
-    assert run("conjunctions", "--altitude", "300", db=database).returncode == 2
+    assert invoke("conjunctions", "--altitude", "300", db=database).returncode == 2
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 import ionodb
 from ionodb.parsers.core.records import BAD
 from tests.support.blocks import derived
-from tests.support.helpers import address, execute, load, run
+from tests.support.helpers import address, execute, invoke, load
 
 HEIGHTS = [200, 240, 280, 320, 360, 400, 440]
 LAYER = [2, 6, 9, 10, 8, 6, 4]
@@ -85,7 +85,7 @@ def test_peaks_of_profiles_agree_with_those_that_arecibo_gives(sqlite_db, real_d
     archive = ionodb.open(address(sqlite_db))
     given = archive.query("SELECT * FROM peaks WHERE origin = 'given'")
     execute(sqlite_db, "DELETE FROM record_values WHERE code IN (530, 535, 540)")
-    run("refresh", db=sqlite_db)
+    invoke("refresh", db=sqlite_db)
     both = archive.query("SELECT * FROM peaks WHERE origin = 'profile'").merge(given, on="record_id")
     assert (len(given), len(both)) == (2921, 1405)
     assert (both.nmf2_x / both.nmf2_y).quantile([0.05, 0.95]).tolist() == pytest.approx([0.951, 1], abs=1e-3)

@@ -7,7 +7,7 @@ import pytest
 
 import ionodb
 from tests.support.blocks import neutrals, plasma
-from tests.support.helpers import address, execute, load, rows, run
+from tests.support.helpers import address, execute, invoke, load, rows
 
 FITS, ARC1 = "MAD6400_2021-03-10_beata_ant@uhfa.hdf5", "MAD6400_2016-03-09_arc1_60@uhf.hdf5"
 DMSP, MILLSTONE = "dms_ut_20011016_12.002.hdf5", "mlh980120g.002.hdf5"
@@ -91,7 +91,7 @@ def test_made_files_with_each_grade(db, real_data):
         (None, None, "bad"),
     ]
     execute(db, "UPDATE record_values SET value = 0 WHERE code = 4175")
-    assert run("refresh", db=db).returncode == 0
+    assert invoke("refresh", db=db).returncode == 0
     assert (bad("fpi_flags", "tn"), bad("fpi_flags", "vnu")) == ([], [2])
 
 
@@ -110,7 +110,7 @@ def test_only_the_first_drift_of_a_second_after_h_plus_mode_is_ok(new_day):
     day = new_day()
     ((record,),) = rows(day, "SELECT min(record_id) FROM ssies_drift_sets WHERE housekeeping <> 511")
     execute(day, "UPDATE ssies_drift_sets SET after_h_plus = 1 WHERE record_id = :id", id=record)
-    run("refresh", db=day)
+    invoke("refresh", db=day)
     (*later, many), (*first, few) = rows(day, sql, id=record)
     assert (later, first, many) == (["bad", 0], ["ok", 1], 5 * few)
 

@@ -24,9 +24,9 @@ HDF5 = (*MILLSTONE, "are970106g.001.hdf5", "dms_ut_20011016_12.002.hdf5", "MAD64
 
 
 @pytest.fixture(scope="module")
-def database(new_database, real_data):
-    made = new_database("sqlite")
-    load(made, real_data / "cedar", *(real_data / "madrigal" / name for name in HDF5))
+def database(new_loaded, real_data):
+    made = new_loaded("sqlite", real_data / "cedar")
+    load(made, *(real_data / "madrigal" / name for name in HDF5))
     return made
 
 

@@ -18,7 +18,7 @@ from ionodb.pipelines.formats.ssies.samples import write_samples
 from ionodb.pipelines.selection import selected
 from ionodb.pipelines.selection.selected import Selection
 from tests.support.cedar_files import MISSING, Data, Text, arrays_of, at, cards_of, dataset, kod, records_of
-from tests.support.helpers import address, load, run
+from tests.support.helpers import address, invoke, load
 from tests.support.madrigal_files import NOON, PROLOGUE, read_listing, read_table, write_file, write_profiles
 
 FLAG = "--for-madrigal"
@@ -189,7 +189,7 @@ def test_records_of_several_files_and_formats_are_merged_by_time(db, tmp_path, m
 
 def test_the_command_python_and_standing_exports_take_it(sqlite_db, tmp_path):
     load(sqlite_db, write_profiles(tmp_path / "a.hdf5", ours=1.0))
-    done = run("export", tmp_path / "b.hdf5", FLAG, "--json", db=sqlite_db)
+    done = invoke("export", tmp_path / "b.hdf5", FLAG, "--json", db=sqlite_db)
     assert json.loads(done.stdout)["notes"] == ["left out, since Madrigal would refuse or misread them: ours"]
     with pytest.warns(ionodb.NoteWarning, match="left out"):
         ionodb.open(address(sqlite_db)).export(tmp_path / "c.hdf5", for_madrigal=True)

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.support.helpers import load, rows, run, scalar
+from tests.support.helpers import invoke, load, rows, scalar
 
 EISCAT, DMSP = "MAD6400_2004-01-14_tau0_125@42m.hdf5", "dms_ut_20011016_12.002.hdf5"
 BAD_TI = "SELECT COUNT(*) FROM plasma WHERE ti IS NOT NULL AND quality = 'bad'"
@@ -18,7 +18,7 @@ def table_of(path):
 def loaded_again(new_database, source, out, *options):
     first, second = new_database("sqlite"), new_database("sqlite")
     load(first, source)
-    assert run("export", out, *options, db=first).returncode == 0
+    assert invoke("export", out, *options, db=first).returncode == 0
     load(second, out)
     return second
 

@@ -2,6 +2,7 @@
 
 import gzip
 import lzma
+from collections import defaultdict
 
 import numpy as np
 import pytest
@@ -52,14 +53,16 @@ def cells(blocks):
             for q in quantities:
                 errors = np.full(len(records), np.nan) if q.errors is None else q.errors
                 quality = np.zeros(len(records)) if q.quality is None else q.quality
-                for n in np.flatnonzero(~np.isnan(q.values) | ~np.isnan(errors)):
-                    found[records[n], row_no[n], q.parameter.code] = (q.values[n], errors[n], quality[n])
+                given = ~np.isnan(q.values) | ~np.isnan(errors)
+                columns = (column[given].tolist() for column in (records, row_no, q.values, errors, quality))
+                for record, row, *cell in zip(*columns, strict=True):
+                    found[record, row, q.parameter.code] = cell
     return found
 
 
 def assert_same_cells(found, expected):
     assert found.keys() == expected.keys()
-    np.testing.assert_allclose([found[key] for key in expected], list(expected.values()), rtol=1e-12)
+    np.testing.assert_allclose(np.array([found[key] for key in expected], float), list(expected.values()), rtol=1e-12)
 
 
 def test_every_sample_loads(day, day_files):
@@ -73,7 +76,16 @@ def test_every_reader_has_a_sample_and_is_told_by_content(examples):
 
 @pytest.mark.every_engine
 def test_what_was_read_is_what_measurements_shows_and_what_exports_get(day, examples):
-    compared = 0
+    compared, shown = 0, defaultdict(list)
+    ids = dict(rows(day, "SELECT path, id FROM files"))
+    listed = ", ".join(str(ids[str(path)]) for path in examples.values())
+    sql = (
+        "SELECT file_id, record_no, row_no, code, value, error, "
+        "CASE quality WHEN 'ok' THEN 0 WHEN 'assumed' THEN 1 ELSE 2 END "
+        f"FROM measurements WHERE file_id IN ({listed}) AND (value IS NOT NULL OR error IS NOT NULL)"
+    )
+    for row in rows(day, sql):
+        shown[row[0]].append(row[1:])
     for path in examples.values():
         content = Content.of(content_of(path), COMPRESSION_SUFFIX.sub("", path.name))
         reader, format_name = detect(content)
@@ -81,14 +93,9 @@ def test_what_was_read_is_what_measurements_shows_and_what_exports_get(day, exam
         with reading(day) as connection:
             selected = Selected(connection, Selection(sources=[str(path)]))
             assert_same_cells(cells(block for batch in selected.batches() for block in batch.blocks), read)
-        sql = (
-            "SELECT record_no, row_no, code, value, error, "
-            "CASE quality WHEN 'ok' THEN 0 WHEN 'assumed' THEN 1 ELSE 2 END "
-            "FROM measurements WHERE file_id = :id AND (value IS NOT NULL OR error IS NOT NULL)"
-        )
-        shown = rows(day, sql, id=selected.files[0].id)
-        assert len(shown) == len(read)
-        assert_same_cells({row[:3]: np.array(row[3:], float) for row in shown}, read)
+        own = shown[selected.files[0].id]
+        assert len(own) == len(read)
+        assert_same_cells({row[:3]: row[3:] for row in own}, read)
         compared += len(read)
     assert compared > 10_000
 

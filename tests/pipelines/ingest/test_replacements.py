@@ -10,7 +10,7 @@ import ionodb
 from ionodb.pipelines.ingest.run import IngestOptions, ingest_candidates
 from ionodb.pipelines.sources.discover import discover
 from ionodb.pipelines.sources.outcomes import Holding, Replacement
-from tests.support.helpers import address, load, rows, run, try_load
+from tests.support.helpers import address, invoke, load, rows, try_load
 from tests.support.plain_files import plain_file, write
 
 MILLSTONE = plain_file(900, kinst=31) + plain_file(900, kinst=32)
@@ -31,10 +31,10 @@ def test_the_report_says_what_went_and_what_came_once(db, tmp_path):
 
 def test_the_command_and_python_name_it(sqlite_db, tmp_path):
     load(sqlite_db, path := write(tmp_path / "a", MILLSTONE))
-    line = run("ingest", write(path, CHATANIKA), db=sqlite_db).stdout.splitlines()[0]
+    line = invoke("ingest", write(path, CHATANIKA), db=sqlite_db).stdout.splitlines()[0]
     assert line.startswith(f"Replaced {path}: went: 6 records of Millstone Hill")
     assert "(32), 1990-01-01 00:00 to 1990-01-01 00:02; came: 2 records of Chatanika" in line
-    (told,) = json.loads(run("ingest", write(path, MILLSTONE), "--json", db=sqlite_db).stdout)["replacements"]
+    (told,) = json.loads(invoke("ingest", write(path, MILLSTONE), "--json", db=sqlite_db).stdout)["replacements"]
     assert (told["path"], list(told["went"]["instruments"]), told["came"]["records"]) == (str(path), ["50"], 6)
     assert told["went"]["start_time"] == "1990-01-05 00:00:00"
     (told,) = ionodb.open(address(sqlite_db)).ingest(write(path, CHATANIKA)).replacements

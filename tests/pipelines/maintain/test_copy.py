@@ -1,7 +1,6 @@
 """`db copy` between real databases."""
 
 import subprocess
-from itertools import product
 
 import pytest
 
@@ -13,7 +12,7 @@ from ionodb.pipelines.maintain.copy import copy_database
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.selection import Selection
 from ionodb.pipelines.store.database import exists, reading
-from tests.support.helpers import ENGINES, IONODB, address, execute, load, rows, run, scalar, try_load
+from tests.support.helpers import ENGINES, IONODB, address, execute, invoke, load, rows, scalar, try_load
 from tests.support.plain_files import plain_file, wide_record, write
 
 pytestmark = pytest.mark.every_engine
@@ -36,16 +35,23 @@ def with_history(database, folder):
     return database
 
 
-@pytest.mark.parametrize(("source", "target"), list(product(ENGINES, repeat=2)))
-def test_between_any_two_engines_with_ids_history_and_corrections(
-    new_database, absent_database, tmp_path, source, target
-):
-    origin, copy = with_history(new_database(source), tmp_path), absent_database(target)
+@pytest.fixture(scope="module")
+def original(new_database, engine, tmp_path_factory):
+    """A database with a history, the folder of its files, and its rows."""
+    database = with_history(new_database(engine), folder := tmp_path_factory.mktemp("in"))
+    expected = everything(database)
+    yield database, folder, expected
+    assert everything(database) == expected
+
+
+@pytest.mark.parametrize("target", ENGINES)
+def test_between_any_two_engines_with_ids_history_and_corrections(original, absent_database, tmp_path, target):
+    (origin, folder, expected), copy = original, absent_database(target)
     assert copy_database(origin, copy).files == 2
-    assert everything(copy) == everything(origin)
+    assert everything(copy) == expected
     assert sorted(rows(copy, "SELECT status FROM files")) == [("loaded",), ("loaded",), ("rejected",), ("superseded",)]
     write(tmp_path / "new", plain_file(500))
-    counts = try_load(copy, tmp_path).counts()
+    counts = try_load(copy, folder, tmp_path).counts()
     assert (counts["loaded"], counts["unchanged"], verify(copy).problems) == (1, 2, [])
 
 
@@ -77,7 +83,7 @@ def test_it_is_one_snapshot_while_ingestion_runs(new_database, absent_database, 
 def test_only_an_empty_target_is_taken(new_database, db, tmp_path):
     load(origin := new_database("sqlite"), write(tmp_path / "a", plain_file(900)))
     execute(origin, "CREATE TABLE my_notes (note TEXT)")
-    done = run("db", "copy", address(db), db=origin)
+    done = invoke("db", "copy", address(db), db=origin)
     assert (done.returncode, "Copied 1 file" in done.stdout) == (0, True)
     assert ("Copying: 100%" in done.stderr, "were not copied: my_notes" in done.stderr) == (True, True)
     before = everything(db)

@@ -8,7 +8,7 @@ from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.selection.selected import EmptySelection
 from ionodb.pipelines.store.database import reading
 from tests.pipelines.conjunctions.test_search import NOON, record, zenith_radar
-from tests.support.helpers import execute, load, rows, run, scalar
+from tests.support.helpers import execute, invoke, load, rows, run, scalar
 
 
 @pytest.fixture
@@ -81,10 +81,10 @@ def test_every_format_rebuilds_to_the_rows_that_it_loaded(new_day, day_files):
 
 def test_the_command(absent_database, tmp_path):
     sqlite_db = absent_database()
-    assert run("refresh", db=sqlite_db).returncode == 1
+    assert invoke("refresh", db=sqlite_db).returncode == 1
     assert not sqlite_db.path.exists()
     (tmp_path / "radar.asc").write_text(zenith_radar(10, 1, 11, NOON))
     load(sqlite_db, tmp_path)
     execute(sqlite_db, "UPDATE record_values SET value = 1 WHERE code = 550")
     assert "Refreshed 1 file (3 rows of plasma, 0 rows of neutrals)" in run("refresh", db=sqlite_db).stdout
-    assert json.loads(run("refresh", "--json", db=sqlite_db).stdout)["files"] == []
+    assert json.loads(invoke("refresh", "--json", db=sqlite_db).stdout)["files"] == []

@@ -9,7 +9,7 @@ import pytest
 from ionodb.config.errors import IonodbError
 from ionodb.pipelines.ingest.run import IngestOptions, ingest
 from ionodb.pipelines.maintain.remove import remove
-from tests.support.helpers import load, rows, run, try_load
+from tests.support.helpers import invoke, load, rows, run, try_load
 from tests.support.plain_files import plain_file, snapshot, write
 
 STANDING = "SELECT name, status FROM files WHERE status <> 'superseded' ORDER BY id"
@@ -18,9 +18,9 @@ STANDING = "SELECT name, status FROM files WHERE status <> 'superseded' ORDER BY
 def test_the_command_takes_the_ids_that_it_lists(sqlite_db, tmp_path):
     load(sqlite_db, *(write(tmp_path / name, plain_file(900 + n)) for n, name in enumerate("abc")))
     try_load(sqlite_db, write(tmp_path / "c", plain_file(1)[:-3]))
-    a, b, *_ = json.loads(run("list", "files", "--json", db=sqlite_db).stdout)
+    a, b, *_ = json.loads(invoke("list", "files", "--json", db=sqlite_db).stdout)
     assert run("remove", a["id"], "--id", b["id"], db=sqlite_db).returncode == 0
-    assert run("remove", "--rejection", "c", db=sqlite_db).stdout.startswith(f"{tmp_path}/c: its rejection\n")
+    assert invoke("remove", "--rejection", "c", db=sqlite_db).stdout.startswith(f"{tmp_path}/c: its rejection\n")
     assert rows(sqlite_db, STANDING) == [("c", "loaded")]
 
 

@@ -18,7 +18,7 @@ from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.reduce.run import Reduction, read_calibration, reduce_telemetry
 from ionodb.pipelines.selection.selected import Selection
-from tests.support.helpers import load, rows, run, scalar
+from tests.support.helpers import invoke, load, rows, run, scalar
 from tests.support.plain_files import snapshot
 from tests.support.prefect_server import last_run, of_run, prefect_url  # noqa: F401
 from tests.support.ssies_tapes import CALIBRATION, NOON, columns, frames_of, moment, write_tape
@@ -162,14 +162,14 @@ def test_a_calibration_is_of_one_satellite():
 
 
 def test_without_a_calibration_the_command_says_what_it_needs_and_stops(loaded):
-    done = run("ssies", "reduce", "--start", "1989-03-13", db=loaded)
+    done = invoke("ssies", "reduce", "--start", "1989-03-13", db=loaded)
     assert (done.returncode, done.stdout) == (2, "")
     assert "needs --calibration FILE" in done.stderr
     assert scalar(loaded, "SELECT count(*) FROM files") == 1
 
 
 def test_the_commands(loaded, tmp_path):
-    example = run("ssies", "example-calibration").stdout
+    example = invoke("ssies", "example-calibration").stdout
     assert example.startswith("# FICTITIOUS")
     (tmp_path / "c.toml").write_text(example)
     span = ("--start", "1989-03-13 12:01", "--end", "1989-03-13 12:02:30")
@@ -177,10 +177,10 @@ def test_the_commands(loaded, tmp_path):
     assert (done.returncode, json.loads(done.stdout)["products"]["drift"]) == (0, {"sets": 86})
     assert "FICTITIOUS" in done.stderr
 
-    shown = [line.split()[3:] for line in run("ssies", "tapes", db=loaded).stdout.splitlines()]
+    shown = [line.split()[3:] for line in invoke("ssies", "tapes", db=loaded).stdout.splitlines()]
     assert ["seconds", "rejected", "bad_sync", "1"] in shown
 
-    assert run("ssies", "dump", tmp_path / "raw.csv", *span, db=loaded).returncode == 0
+    assert invoke("ssies", "dump", tmp_path / "raw.csv", *span, db=loaded).returncode == 0
     dumped = list(csv.DictReader((tmp_path / "raw.csv").read_text().splitlines()))
     assert len(dumped) == 89
     flagged = {row["time"][11:]: row["status"] for row in dumped if row["status"] != "ok"}
@@ -188,7 +188,7 @@ def test_the_commands(loaded, tmp_path):
     words = telemetry_at(np.r_[NOON + 60])[0]
     table_1 = {"hkp_1": 1, "scin_1": 2, "rpa_24": 118, "elec_12": 59, "swpmon_7": 65, "drift_2": 16, "smfilt_10": 51}
     assert {name: int(dumped[0][name]) for name in table_1} == {name: words[n - 1] for name, n in table_1.items()}
-    again = run("ssies", "dump", tmp_path / "raw.csv", db=loaded)
+    again = invoke("ssies", "dump", tmp_path / "raw.csv", db=loaded)
     assert (again.returncode, "--overwrite" in again.stderr) == (1, True)
 
 

@@ -9,7 +9,7 @@ import pytest
 from ionodb.parsers.core.content import Content
 from ionodb.pipelines.formats.cedar.reader import FORMAT
 from tests.support.cedar_files import SUFFIXES, arrays_of, cards_of, exported, read, records_of
-from tests.support.helpers import execute, load, other_notes, rows, scalar
+from tests.support.helpers import execute, other_notes, rows, scalar
 
 SOURCES = (
     "adf870831a.cbf",
@@ -42,17 +42,13 @@ def expected(real_data):
 
 
 @pytest.fixture(scope="module")
-def archive(real_data, new_database, engine):
-    database = new_database(engine)
-    load(database, real_data / "cedar")
-    return database
+def archive(real_data, new_loaded, engine):
+    return new_loaded(engine, real_data / "cedar")
 
 
 @pytest.fixture(scope="module")
-def sqlite_archive(real_data, new_database):
-    database = new_database("sqlite")
-    load(database, real_data / "cedar")
-    return database
+def sqlite_archive(real_data, new_loaded):
+    return new_loaded("sqlite", real_data / "cedar")
 
 
 def test_measurements_equal_madrigals_values(archive, expected):

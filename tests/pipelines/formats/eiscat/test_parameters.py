@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from tests.support.helpers import load, rows, run
+from tests.support.helpers import invoke, load, rows
 
 
 def test_named_parameters_go_out_with_their_precision(new_database, real_data, tmp_path):
     source = real_data / "guisdap" / "v9.2_2018-09-21_bella_300@uhf" / "22775749.mat"
     mat, first, second = loadmat(source), new_database("sqlite"), new_database("sqlite")
     load(first, source)
-    assert run("export", tmp_path / "out.cbf", "--parameters", "ne,500,gdlatr", db=first).returncode == 0
+    assert invoke("export", tmp_path / "out.cbf", "--parameters", "ne,500,gdlatr", db=first).returncode == 0
     load(second, tmp_path / "out.cbf")
 
     def values(code):

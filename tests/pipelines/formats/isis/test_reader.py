@@ -17,7 +17,7 @@ from ionodb.pipelines.selection.selected import Selection
 from ionodb.pipelines.store.database import reading
 from tests.parsers.isis.test_ionograms import FIELDS_1, FIELDS_2
 from tests.support import isis_files as files
-from tests.support.helpers import execute, load, rows, run, scalar, try_load
+from tests.support.helpers import execute, invoke, load, rows, scalar, try_load
 from tests.support.isis_files import ISIS_1, cdf_2_6, cdf_variables, os2bin
 
 SCAN_LINES = Settings(ionograms=IonogramSettings(export_scan_lines=True))
@@ -130,7 +130,7 @@ def test_passes_group_by_satellite_station_and_time_in_any_order(sqlite_db, tmp_
 
 def test_a_file_cut_short_is_rejected_or_salvaged(sqlite_db, tmp_path):
     path = write(tmp_path, **{NAME: os2bin()[: 4296 + 247 * 5 + 100]}) / NAME
-    done = run("ingest", path, db=sqlite_db)
+    done = invoke("ingest", path, db=sqlite_db)
     assert done.returncode == 1
     assert all(part in done.stderr for part in (NAME, "byte 5531", "scan line 6 of 8", "cut short", "--salvage"))
     assert scalar(sqlite_db, "SELECT count(*) FROM ionogram_lines") == 0

@@ -112,10 +112,9 @@ def test_the_array_layout_equals_madrigals_or_else_the_table(case):
             assert np.isfinite(array).sum() == np.isfinite(table[name]).sum() > 2000
 
 
-def half_a_count(database, name):
+def half_a_count(stored, name):
     """The precision that the 16-bit words keep: that of the increment, where the code has one."""
-    stored = "SELECT DISTINCT code, scale FROM layout_columns JOIN parameters USING (code_table, code)"
-    ((code, scale),) = rows(database, f"{stored} WHERE mnemonic = :name OR code = :code", name=name, code=CODES[name])
+    ((code, scale),) = {(code, scale) for mnemonic, code, scale in stored if mnemonic == name or code == CODES[name]}
     if code >= 32000:
         return scale * 1e-4 / 2
     increment = code_table("madrigal2").get(code + 1)
@@ -128,6 +127,7 @@ def test_hdf5_to_16_bit_and_back_keeps_the_meaning_and_counts_what_did_not_fit(c
     load(again, *report.paths)
     with reading(again) as connection:
         frame = flat_frame(Selected(connection, Selection()))
+    stored = rows(again, "SELECT mnemonic, code, scale FROM layout_columns JOIN parameters USING (code_table, code)")
     table, unfit = read_table(source), 0
     for name in set(table.dtype.names) - set(PROLOGUE):
         base = name if name in CODES else name[1:]
@@ -143,7 +143,7 @@ def test_hdf5_to_16_bit_and_back_keeps_the_meaning_and_counts_what_did_not_fit(c
         kept = ~np.isnan(after)
         change = after[kept] - before[kept]
         change = (change + 180) % 360 - 180 if frame.attrs["units"][name] == "deg" else change
-        half = half_a_count(again, base) * 1.000001
+        half = half_a_count(stored, base) * 1.000001
         is_tiny_error = (name != base) & (before[kept] > 0) & (before[kept] < half)  # it becomes one count, not 0
         assert (np.abs(change) <= half * (1 + is_tiny_error)).all(), name
         lost = ~kept & ~np.isnan(before)

@@ -6,7 +6,7 @@ import math
 
 import pytest
 
-from tests.support.helpers import load, rows, run, scalar, try_load
+from tests.support.helpers import invoke, load, rows, scalar, try_load
 from tests.support.plain_files import write
 
 PROFILE = """\
@@ -118,9 +118,9 @@ def test_skipped_files_are_named(sqlite_db, tmp_path):
     write(tmp_path / "b.nc", b"CDF\x01" + bytes(28))
     for number in range(5):
         write(tmp_path / f"c{number}.csv", b"year,month,day,kp\n2020,1,1,3\n")
-    lines = run("ingest", tmp_path, db=sqlite_db).stdout.splitlines()
+    lines = invoke("ingest", tmp_path, db=sqlite_db).stdout.splitlines()
     assert "a.txt: columns of numbers with no labels" in lines[1]
     assert "b.nc: a classic netCDF file" in lines[2]
     assert lines[6:] == ["Skipped 2 more, which --json names."]
-    listed = json.loads(run("ingest", tmp_path, "--json", db=sqlite_db).stdout)["files"]
+    listed = json.loads(invoke("ingest", tmp_path, "--json", db=sqlite_db).stdout)["files"]
     assert [entry["status"] for entry in listed] == ["skipped"] * 7

@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from tests.support.helpers import load, rows, run
+from tests.support.helpers import invoke, load, rows
 from tests.support.ssies_files import dm, minute, minutes, packed, phase1_minute, phase1_record, random_minute
 from tests.support.ssies_steps import Bench
 
@@ -134,7 +134,7 @@ def test_parameters_and_filters_narrow_the_words(source, target):
 
 def test_the_command_selects_by_instrument_and_time(source, target):
     span = ("--start", "1992-05-18T00:01", "--end", "1992-05-18T00:11")
-    assert run("export", target.folder / "a.cbf", "--instrument", "dms", *span, db=source.database).returncode == 0
+    assert invoke("export", target.folder / "a.cbf", "--instrument", "dms", *span, db=source.database).returncode == 0
     load(target.database, target.folder / "a.cbf")
     assert [(row["kinst"], row["kindat"], row["n_rows"]) for row in target.rows("records ORDER BY start_time")] == [
         (8100, 10110, 360),

@@ -13,7 +13,7 @@ from ionodb.parsers.ssies import phase2
 from ionodb.pipelines.formats.contract import ReadOptions
 from ionodb.pipelines.sources.detect import detect
 from tests.support import ssies_files as pack
-from tests.support.helpers import address, execute, run
+from tests.support.helpers import address, execute, invoke
 from tests.support.ssies_files import ONES, dm, dwell, filled, micro, minute, minutes, rpa, sm, sweep
 from tests.support.ssies_steps import Bench, assert_has
 
@@ -303,7 +303,7 @@ def test_satellite_minutes_follow_replacement_and_removal(db, tmp_path):
     assert held() == [("00", 1), ("01", 2), ("02", 2)]  # the complete ephemeris wins
     bench.load(minutes("SM", 2, first=2, mlt=30), "sm.dat")
     assert held() == [("00", 1), ("01", 1), ("02", 3), ("03", 3)]
-    assert run("remove", "dm.dat", "--db", address(db)).returncode == 0
+    assert invoke("remove", "dm.dat", "--db", address(db)).returncode == 0
     assert held() == [("02", 3), ("03", 3)]
 
 
