@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .config.codes import UNKNOWN_TABLE, Parameter
-from .config.errors import IonodbError, UsageError
+from .config.errors import UsageError, import_extra
 from .notices import NoteWarning
 from .parsers.madrigal.mnemonics import modern_parameters
 from .pipelines.export.madrigal.cf import COORDINATES, cf_unit
@@ -68,10 +68,9 @@ def _family(frame: pd.DataFrame, name: str) -> list[str]:
 
 def to_xarray(frame: pd.DataFrame) -> "xr.Dataset":
     """What `select` returned, or some of its rows and columns, by `time` and by `gdalt`, `range` or `gate`."""
-    try:
-        import xarray as xr
-    except ImportError:
-        raise IonodbError("to_xarray needs xarray: pip install 'ionodb[xarray]'") from None
+    import_extra("xarray", "xarray")
+    import xarray as xr
+
     if not isinstance(frame, pd.DataFrame) or "units" not in frame.attrs or {*_RECORD, "row_no"} - set(frame):
         raise UsageError(f"to_xarray takes what `select` returned, with its columns {', '.join(_RECORD)} and row_no")
     if frame.empty:

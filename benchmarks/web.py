@@ -129,9 +129,15 @@ def run(folder: Path) -> Iterator[Result]:
         lists, data = _paths(server)
         for path in data.values():
             server.get(path).raise_for_status()
-        for name, path in lists.items():
+        for number, (name, path) in enumerate(lists.items()):
+            # The server remembers its summaries until files come or go.
+            ionodb("ingest", millstone.one_file(folder / f"new{number}.unb", 1, 370 + number), "--db", database)
             first, *later = (_milliseconds(server.client, path) for _ in range(6))
             yield Result(
-                f"With 100,000 files: {name}", median(later), "ms", at_most=200, detail=f"{first:.0f} ms the first time"
+                f"With 100,000 files: {name}",
+                median(later),
+                "ms",
+                at_most=200,
+                detail=f"{first:.0f} ms just after a load",
             )
         yield from _under_load(server, folder, database)

@@ -57,7 +57,7 @@ class Site:
         self.jobs = Jobs(database, settings)
         self.census = Census()
         self._remembered: dict[Callable[..., Any], tuple[Any, float, Any]] = {}
-        self._remembering = threading.Lock()
+        self._remembering: dict[Callable[..., Any], threading.Lock] = {}
 
     @contextmanager
     def reading(self, seconds: float | None = None) -> Iterator[sa.Connection]:
@@ -68,7 +68,7 @@ class Site:
     def remembered(self, connection: sa.Connection, summarise: Callable[[sa.Connection], T]) -> T:
         """A summary of the whole archive, made again when files have come or gone."""
         stamp = tuple(connection.execute(_STAMP).one())
-        with self._remembering:
+        with self._remembering.setdefault(summarise, threading.Lock()):
             then, expiry, summary = self._remembered.get(summarise, (None, 0.0, None))
             if then != stamp or time.monotonic() > expiry:
                 summary = summarise(connection)

@@ -24,7 +24,9 @@ def neutral_atmosphere(
         try:
             import pymsis
         except ImportError:
-            raise MissingModel("the neutral atmosphere needs pymsis: pip install 'ionodb[msis]'") from None
+            raise MissingModel(
+                'the neutral atmosphere needs pymsis: run pip install ".[msis]" in the ionodb folder'
+            ) from None
         # Given all three indices, it downloads none.
         fluxes = (flux[known] / _SOLAR_FLUX_UNIT for flux in (flux_before, mean))
         place = (longitude[known], latitude[known], height[known])

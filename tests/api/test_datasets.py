@@ -54,7 +54,7 @@ def test_what_is_lacking_is_said(day, monkeypatch):
     with pytest.raises(ionodb.UsageError, match="what `select` returned"):
         ionodb.to_xarray(day.query("SELECT 1 AS n"))
     monkeypatch.setitem(sys.modules, "xarray", None)
-    with pytest.raises(ionodb.IonodbError, match=r"ionodb\[xarray\]"):
+    with pytest.raises(ionodb.IonodbError, match=r"\.\[xarray\]"):
         ionodb.to_xarray(frame)
 
 

@@ -78,6 +78,9 @@ def test_searching(day):
 def test_every_published_file_can_be_fetched_and_printed(day, tmp_path):
     database, server = day
     client, n_records = MadrigalData(server.url), {}
+    first = client.getExperiments(80, 1989, 1, 1, 0, 0, 0, 1990, 1, 1, 0, 0, 0)[0]
+    line = f"{first.id},{first.url},{first.name},{first.siteid},19890313,100000,19890313,140000,80,0"
+    assert line in server.get("getMetadata", fileType=0).text.splitlines()
     for experiment in client.getExperiments(0, 1950, 1, 1, 0, 0, 0, 2100, 1, 1, 0, 0, 0):
         for file in client.getExperimentFiles(experiment.id):
             client.downloadFile(file.name, tmp_path / "a.hdf5", "a", "b", "c", format="hdf5")

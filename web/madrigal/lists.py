@@ -39,17 +39,23 @@ def _url(experiment: Row, url: str) -> str:
     return f"{url}/madtoc/{folder_of(experiment).removeprefix('experiments/')}"
 
 
+def _digits(time: str) -> str:
+    return time[:19].replace("-", "").replace(":", "").replace(" ", ",")
+
+
 def experiment_table(connection: sa.Connection) -> str:
     """With NUL for the site's address, which varies by request. The client needs one line, even of an empty archive."""
-    found = connection.execute(NAMED.order_by(experiments.c.id))
-    return (
-        "".join(
-            f"{row.id},{_url(row, chr(0))},{as_field(row.name)},{SITE_ID},{row.start_time:%Y%m%d,%H%M%S},"
-            f"{row.end_time:%Y%m%d,%H%M%S},{row.kinst},0\n"
-            for row in found
-        )
-        or f"0,,No experiments yet,{SITE_ID},19500101,000000,19500101,000000,0,0\n"
+    held = experiments.c
+    as_text = [sa.cast(time, sa.Text) for time in (held.start_time, held.end_time)]  # far quicker than datetimes
+    statement = NAMED.with_only_columns(held.id, held.name, held.kinst, instruments.c.mnemonic, *as_text)
+    found = connection.execute(statement.order_by(held.id)).all()
+    short = {mnemonic: three_letters(mnemonic) for mnemonic in {row[3] for row in found}}
+    rows = (
+        f"{key},\0/madtoc/{start[:4]}/{short[mnemonic]}/{key},{as_field(name)},{SITE_ID},"
+        f"{_digits(start)},{_digits(end)},{kinst},0\n"
+        for key, name, kinst, mnemonic, start, end in found
     )
+    return "".join(rows) or f"0,,No experiments yet,{SITE_ID},19500101,000000,19500101,000000,0,0\n"
 
 
 def instrument_list(connection: sa.Connection) -> str:

@@ -12,6 +12,7 @@ from ...models.tables.core import (
     files,
     header_cards,
     header_entries,
+    instruments,
     record_entries,
     record_groups,
     runs,
@@ -50,6 +51,12 @@ def overall(connection: sa.Connection) -> dict[str, Any]:
         "n_experiments": connection.scalar(sa.select(sa.func.count()).select_from(experiments)),
         "n_files": connection.scalar(sa.select(sa.func.count()).where(files.c.status == "loaded")),
     }
+
+
+def instruments_with_data(connection: sa.Connection) -> Listing:
+    held = sa.select(record_groups.c.kinst).distinct().subquery()
+    named = held.outerjoin(instruments, instruments.c.kinst == held.c.kinst)
+    return _listed(connection, sa.select(held.c.kinst, instruments.c.name).select_from(named).order_by(held.c.kinst))
 
 
 def found_experiments(connection: sa.Connection, search: Search, page: int) -> dict[str, Any]:

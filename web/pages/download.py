@@ -100,7 +100,7 @@ def form(request: Request, site: ThisSite, given: Given) -> Response:
     except (Refusal, UsageError) as error:
         problem = getattr(error, "message", str(error))
     with site.reading() as connection:
-        instruments = site.remembered(connection, contents.overall)["instruments"]
+        instruments = contents.instruments_with_data(connection)
     asked = {name: ("\n" if name == "filter" else ",").join(given.every(name)) for name in _FIELDS}
     asked |= {name: "1" * _is_on(given, name) for name in (*_SWITCHES, "zip")}
     query = urlencode([(name, value) for name, value in given.pairs if value.strip()])

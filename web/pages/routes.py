@@ -79,7 +79,7 @@ def experiments(request: Request, site: ThisSite, given: Given) -> Response:
             if given.text("format", "") == "json":
                 raise
             problem = str(error)
-        instruments = site.remembered(connection, contents.overall)["instruments"]
+        instruments = contents.instruments_with_data(connection)
     query = urlencode({name: text for name, text in asked.items() if text})
     more = {"asked": asked, "query": query, "problem": problem, "instruments": instruments}
     return page_or_data(request, "experiments.html", shown, status=400 if problem else 200, **more)

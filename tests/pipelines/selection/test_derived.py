@@ -208,4 +208,4 @@ def test_without_the_extra_it_says_what_to_install(database):
     done = subprocess.run(
         [sys.executable, "-c", program, address(database)], capture_output=True, text=True, check=False
     )
-    assert "pip install 'ionodb[msis]'" in done.stderr.splitlines()[-1]
+    assert 'pip install ".[msis]"' in done.stderr.splitlines()[-1]
