@@ -43,13 +43,14 @@ def conjunctions(
     config: options.Config = None,
     distance: Annotated[
         float,
-        typer.Option("--distance", metavar="KM", help="From under the satellite to under a measurement, at most."),
+        typer.Option("--distance", metavar="KM", help="The greatest distance along the ground."),
     ] = 500,
     minutes: Annotated[
-        float, typer.Option("--minutes", metavar="N", help="Between a measurement and the closest approach, at most.")
+        float, typer.Option("--minutes", metavar="N", help="The longest time from a measurement to the pass.")
     ] = 10,
     satellites: Annotated[
-        list[str] | None, typer.Option("--satellite", metavar="NAME", help="Such as F15 or ISIS-2. Else all.")
+        list[str] | None,
+        typer.Option("--satellite", metavar="NAME", help="A satellite, such as F15 or ISIS-2. By default all."),
     ] = None,
     instruments: options.Instruments = None,
     start: options.Start = None,
@@ -62,7 +63,7 @@ def conjunctions(
     ] = False,
     form: Annotated[
         RowFormat | None,
-        typer.Option("--format", help="Else by the suffix of --output, else table, which shows the main columns."),
+        typer.Option("--format", help="By default the suffix of --output decides. A table has only the main columns."),
     ] = None,
     as_json: options.AsJson = False,
     output: Output = None,

@@ -41,7 +41,11 @@ def demo(
     folder: Annotated[Path, typer.Argument(metavar="[FOLDER]", help="Where to put everything.")] = Path("ionodb-demo"),
     db: Annotated[
         str | None,
-        typer.Option("--db", metavar="PATH|URL", help="Else demo.sqlite in the folder, whatever is configured."),
+        typer.Option(
+            "--db",
+            metavar="PATH|URL",
+            help="The database. By default demo.sqlite in the folder, whatever is configured.",
+        ),
     ] = None,
 ) -> None:
     """Load, query, export and plot a day of synthetic files.

@@ -78,10 +78,10 @@ def download(
     selection: "Selection",
     to: Annotated[Path, typer.Option("--to", metavar="FOLDER", help="Where to put the files.")] = Path(),
     user_name: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="Your name, for the site's log. Else from the settings.")
+        str | None, typer.Option(metavar="TEXT", help="Your name, for the site's log. The settings may give all three.")
     ] = None,
-    user_email: Annotated[str | None, typer.Option(metavar="TEXT", help="Your e-mail address, likewise.")] = None,
-    user_affiliation: Annotated[str | None, typer.Option(metavar="TEXT", help="Your affiliation, likewise.")] = None,
+    user_email: Annotated[str | None, typer.Option(metavar="TEXT", help="Your e-mail address.")] = None,
+    user_affiliation: Annotated[str | None, typer.Option(metavar="TEXT", help="Your affiliation.")] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="List what would be fetched, and write nothing.")] = False,
     config: Config = None,
     as_json: AsJson = False,

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 commands = typer.Typer()
 _FORMAT_HELP = (
     "cbf, blocked, unblocked, madrigal, character, hdf5, netcdf, csv, parquet, ssies-phase1 or ssies-phase2. "
-    "Else by the suffix of OUT, else cbf."
+    "By default the suffix of OUT decides, and an unknown one gives cbf."
 )
 
 
@@ -39,9 +39,13 @@ def export(
     db: options.Db = None,
     config: options.Config = None,
     format_name: Annotated[str | None, typer.Option("--format", metavar="NAME", help=_FORMAT_HELP)] = None,
-    no_headers: Annotated[bool, typer.Option("--no-headers", help="Data records only.")] = False,
-    scan_lines: Annotated[bool, typer.Option("--scan-lines", help="Of ionograms, the scan lines too.")] = False,
-    for_madrigal: Annotated[bool, typer.Option("--for-madrigal", help="Only what Madrigal reads rightly.")] = False,
+    no_headers: Annotated[
+        bool, typer.Option("--no-headers", help="Leave out the catalogue and header records.")
+    ] = False,
+    scan_lines: Annotated[bool, typer.Option("--scan-lines", help="Write the scan lines of ionograms too.")] = False,
+    for_madrigal: Annotated[
+        bool, typer.Option("--for-madrigal", help="Write only what Madrigal reads rightly.")
+    ] = False,
     overwrite: options.Overwrite = False,
     as_flow: options.AsFlow = False,
     as_json: options.AsJson = False,

@@ -84,9 +84,9 @@ def list_(
     db: Db = None,
     config: Config = None,
     everything: Annotated[
-        bool, typer.Option("--all", help="Instruments and parameters that have no data, too.")
+        bool, typer.Option("--all", help="List instruments and parameters that have no data too.")
     ] = False,
-    derived: Annotated[bool, typer.Option("--derived", help="The parameters that can be derived.")] = False,
+    derived: Annotated[bool, typer.Option("--derived", help="List the parameters that can be derived.")] = False,
     wide: Annotated[bool, typer.Option("--wide", help="Every column in full, however narrow the terminal.")] = False,
     as_json: AsJson = False,
 ) -> None:

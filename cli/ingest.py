@@ -44,7 +44,9 @@ def ingest(
     ] = None,
     db: Db = None,
     config: Config = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes that parse. Else one a core, up to 8.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="How many processes read files. By default one for each core, up to 8.")
+    ] = None,
     format_name: InputFormat = None,
     code_table: CodeTable = None,
     salvage: Salvage = False,

@@ -42,7 +42,7 @@ def verify(
 
 @commands.command()
 def remove(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="As --source, or ids.")] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="[FILE]...", help="Files, by name, path or id.")] = None,
     db: Db = None,
     config: Config = None,
     sources: Sources = None,

@@ -18,11 +18,14 @@ if TYPE_CHECKING:
 Db = Annotated[
     str | None,
     typer.Option(
-        "--db", metavar="PATH|URL", help="The database. Else IONODB_DB, else ionodb.toml, else ./ionodb.sqlite."
+        "--db",
+        metavar="PATH|URL",
+        help="The database. By default IONODB_DB, or that of the settings, or ./ionodb.sqlite.",
     ),
 ]
 Config = Annotated[
-    Path | None, typer.Option("--config", metavar="FILE", help="The settings. Else IONODB_CONFIG, else ./ionodb.toml.")
+    Path | None,
+    typer.Option("--config", metavar="FILE", help="The settings file. By default IONODB_CONFIG, or ./ionodb.toml."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 AsFlow = Annotated[bool, typer.Option("--flow", help="Run as a Prefect flow, even with no Prefect API configured.")]
@@ -33,7 +36,9 @@ InputFormat = Annotated[
 CodeTable = Annotated[
     str | None,
     typer.Option(
-        "--code-table", metavar="NAME", help="For 16-bit CEDAR files: spec, ncar or madrigal2. Else told by content."
+        "--code-table",
+        metavar="NAME",
+        help="For 16-bit CEDAR files: spec, ncar or madrigal2. By default the content tells.",
     ),
 ]
 Salvage = Annotated[bool, typer.Option("--salvage", help="Keep the whole records that come before damage.")]
@@ -45,13 +50,13 @@ Experiments = Annotated[
 Instruments = Annotated[
     list[str] | None, typer.Option("--instrument", metavar="CODE", help="An instrument's code or mnemonic.")
 ]
-Kindats = Annotated[list[str] | None, typer.Option("--kindat", metavar="CODE", help="A kind of data.")]
+Kindats = Annotated[list[str] | None, typer.Option("--kindat", metavar="CODE", help="A kind of data, by its KINDAT.")]
 Start = Annotated[
     str | None, typer.Option("--start", metavar="TIME", help="From this time, UTC unless it has an offset.")
 ]
 End = Annotated[str | None, typer.Option("--end", metavar="TIME", help="Up to this time, which is not included.")]
 Parameters = Annotated[
-    list[str] | None, typer.Option("--parameters", metavar="A,B", help="Mnemonics or codes to keep.")
+    list[str] | None, typer.Option("--parameters", metavar="A,B", help="Mnemonics, codes or derived names to keep.")
 ]
 Filters = Annotated[
     list[str] | None,

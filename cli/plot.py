@@ -17,7 +17,9 @@ _plot = typer.Typer(help="Draw a selection, as PNG, PDF or SVG.", no_args_is_hel
 commands.add_typer(_plot, name="plot")
 
 Out = Annotated[Path, typer.Argument(metavar="OUT", help="The file to write: NAME.png, NAME.pdf or NAME.svg.")]
-Altitude = Annotated[str | None, typer.Option("--altitude", metavar="LOW:HIGH", help="In km; an end may be open.")]
+Altitude = Annotated[
+    str | None, typer.Option("--altitude", metavar="LOW:HIGH", help="The altitudes in km. An end may be open.")
+]
 Limits = Annotated[
     list[str] | None, typer.Option("--limits", metavar="NAME=LOW:HIGH", help="The ends of a quantity's scale.")
 ]
@@ -137,7 +139,9 @@ def ionogram(
     selection: "Selection",
     db: options.Db = None,
     config: options.Config = None,
-    ionogram_id: Annotated[int | None, typer.Option("--id", metavar="N", help="Its id in `ionograms`.")] = None,
+    ionogram_id: Annotated[
+        int | None, typer.Option("--id", metavar="N", help="The ionogram's id in the table `ionograms`.")
+    ] = None,
     title: Title = None,
     size: Size = None,
     overwrite: options.Overwrite = False,
@@ -154,12 +158,14 @@ def ssies(
     db: options.Db = None,
     config: options.Config = None,
     satellite: Annotated[
-        str | None, typer.Option("--satellite", metavar="NAME", help="Such as F8. Needed if there are several.")
+        str | None, typer.Option("--satellite", metavar="NAME", help="The satellite, such as F8, if there are several.")
     ] = None,
     surveys: Annotated[
         list[str] | None,
         typer.Option(
-            "--survey", metavar="A,B", help="drifts, density, langmuir, potentials, microprocessor, rpa. Else all."
+            "--survey",
+            metavar="A,B",
+            help="Any of drifts, density, langmuir, potentials, microprocessor and rpa. By default all.",
         ),
     ] = None,
     title: Title = None,

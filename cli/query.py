@@ -20,7 +20,8 @@ def query(
     db: Db = None,
     config: Config = None,
     form: Annotated[
-        RowFormat | None, typer.Option("--format", help="Else by the suffix of --output, else table.")
+        RowFormat | None,
+        typer.Option("--format", help="By default the suffix of --output decides, or else it is a table."),
     ] = None,
     output: Output = None,
     overwrite: Overwrite = False,

@@ -15,7 +15,9 @@ commands = typer.Typer()
 def refresh(
     sources: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Source files' names or paths. Else every file that is out of date."),
+        typer.Argument(
+            metavar="[NAME]...", help="Source files' names or paths. By default every file that is out of date."
+        ),
     ] = None,
     db: Db = None,
     config: Config = None,

@@ -20,7 +20,7 @@ commands = typer.Typer()
 _ssies = typer.Typer(help="DMSP SSIES telemetry: the account of tapes, raw channels, reductions.", no_args_is_help=True)
 commands.add_typer(_ssies, name="ssies")
 
-Satellite = Annotated[str | None, typer.Option("--satellite", metavar="NAME", help="F8, F9 or F10.")]
+Satellite = Annotated[str | None, typer.Option("--satellite", metavar="NAME", help="The satellite: F8, F9 or F10.")]
 
 
 def _times(*typed: str | None) -> list[datetime | None]:
@@ -46,7 +46,8 @@ def run_reduction(database: "Database", reduction: "Reduction", as_flow: bool) -
 @_ssies.command()
 def reduce(
     calibration: Annotated[
-        Path | None, typer.Option("--calibration", metavar="FILE", help="The instrument's constants, as TOML. Needed.")
+        Path | None,
+        typer.Option("--calibration", metavar="FILE", help="The instrument's constants, as TOML. It is required."),
     ] = None,
     db: options.Db = None,
     config: options.Config = None,

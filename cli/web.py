@@ -18,7 +18,7 @@ def web(
         str, typer.Option("--host", metavar="ADDRESS", help="Where to listen. 0.0.0.0 is every network.")
     ] = "127.0.0.1",
     port: Annotated[
-        int, typer.Option("--port", metavar="NUMBER", min=0, max=65535, help="With 0, any free one.")
+        int, typer.Option("--port", metavar="NUMBER", min=0, max=65535, help="The port. With 0, any free one.")
     ] = 8000,
 ) -> None:
     """Publish the archive, read-only: web pages, Madrigal's services and HAPI.
