@@ -178,6 +178,13 @@ def _arrow_array(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> Any:
     return pa.Array.from_buffers(arrow_type, len(array), [valid, pa.py_buffer(np.ascontiguousarray(array, number))])
 
 
+def _can_share_a_load() -> bool:
+    """On two threads DuckDB 1.2 corrupts its memory in a large load. 1.5 is the oldest that was tried at length."""
+    import duckdb
+
+    return tuple(map(int, duckdb.__version__.split(".")[:2])) >= (1, 5)
+
+
 def _append_duckdb(driver: Any, table: sa.Table, target: str, columns: Columns) -> None:
     import pyarrow as pa
 
@@ -188,7 +195,7 @@ def _append_duckdb(driver: Any, table: sa.Table, target: str, columns: Columns) 
     incoming = driver.from_arrow(pa.Table.from_batches(groups).__arrow_c_stream__())
     in_order = (f'"{name}"' if name in columns else "NULL" for name in driver.table(table.name).columns)
     # Threads can share whole row groups. Parts of groups they would write, and then copy together.
-    is_shared = len(groups) > 1 and len(groups[-1]) == DUCKDB_ROW_GROUP
+    is_shared = len(groups) > 1 and len(groups[-1]) == DUCKDB_ROW_GROUP and _can_share_a_load()
     if is_shared:
         driver.execute("SET threads = 2")
     incoming.project(", ".join(in_order)).insert_into(table.name)

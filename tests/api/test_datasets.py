@@ -23,7 +23,10 @@ def test_profiles_that_share_altitudes_are_a_grid_of_the_file_s_values(day, day_
     assert [dataset[name].units for name in ("ne", "vo", "gdalt", "elm")] == ["m-3", "m s-1", "km", "degree"]
     assert (dataset.elm.dims, {"elm", "start_time", "kinst"} <= set(dataset.coords)) == (("time",), True)
     dataset.to_netcdf(tmp_path / "a.nc")
-    assert xr.load_dataset(tmp_path / "a.nc").ti.equals(dataset.ti)
+    saved = xr.load_dataset(tmp_path / "a.nc")
+    # Older pandas takes equal times for different ones if their units differ.
+    assert np.array_equal(saved.time, dataset.time)
+    assert saved.ti.drop_vars("time").equals(dataset.ti.drop_vars("time"))
 
 
 def test_no_value_is_lost_or_moved_among_unlike_instruments(day):

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
+from benchmarks import millstone
 from ionodb.models.bulk import DUCKDB_ROW_GROUP, insert_columns
 from ionodb.models.engines import transaction
 from ionodb.models.tables.core import record_values
@@ -55,3 +56,11 @@ def test_values_that_are_loaded_in_whole_row_groups_arrive_once_and_in_order(con
     stored = connection.connection.driver_connection.execute("SELECT record_id, value FROM record_values").fetchnumpy()
     assert np.array_equal(stored["record_id"], numbers)
     assert np.array_equal(stored["value"], numbers / 2)
+
+
+def test_ten_million_real_values_come_back_word_for_word(real_data, tmp_path):
+    """Smaller loads do not show the crash of DuckDB 1.2 on two threads."""
+    source, out = millstone.one_file(tmp_path / "in.unb", 92), tmp_path / "out.unb"
+    for arguments in (("ingest", source), ("export", out)):
+        subprocess.run([sys.executable, "-m", "ionodb", *arguments, "--db", tmp_path / "a.duckdb"], check=True)
+    assert out.read_bytes() == source.read_bytes()
