@@ -86,7 +86,9 @@ def _read_variables(structure: Structure) -> _Values:
                 records = np.asarray(cdf.varget(variable.name, endrec=variable.whole_records - 1))
                 values[name] = records.reshape(-1, int(np.prod(variable.shape))) + 0  # fails unless they are numbers
         except Exception as error:  # cdflib has no error of its own
-            reraise_environment_fault(error)
+            # It follows an index beyond the sound blocks, and asks for as many bytes as a damaged one says.
+            if not (structure.damage and isinstance(error, MemoryError)):
+                reraise_environment_fault(error)
             reason = str(error).replace(str(path), "it")
             raise structure.damage or unexpected(place, "a sound CDF file", f"one that fails: {reason}") from None
     return values

@@ -123,8 +123,8 @@ def _blocks(data: bytes, at: int, name: str, seen: set[int]) -> Iterator[tuple[i
 
 def _whole_records(data: bytes, index_at: int, name: str, record_bytes: int, limits: Limits) -> Iterator[int]:
     """The count of sound records so far, block after block."""
-    count = 0
-    for first, last, at in _blocks(data, index_at, name, set()):
+    count, blocks = 0, _blocks(data, index_at, name, set())
+    for first, last, at in blocks:
         block = _Record(data, at, f"values of variable {name}", _VVR, _CVVR)
         if first != count or last < first:
             raise unexpected(block.place, f"variable {name} from record {count} on", f"records {first} to {last}")
@@ -137,6 +137,7 @@ def _whole_records(data: bytes, index_at: int, name: str, record_bytes: int, lim
             raise unexpected(block.place, f"{size} bytes of variable {name}", found)
         elif found > size:  # room to spare does no harm at the end, but cdflib would shift every later block by it
             yield last + 1
+            list(blocks)  # cdflib follows the rest of the index all the same, so damage there must be known
             return
         yield (count := last + 1)
 

@@ -1,6 +1,7 @@
 """The ionogram readers, against files packed from the documents."""
 
 import random
+import re
 import struct
 from datetime import date, datetime
 
@@ -339,6 +340,17 @@ def test_spare_room_in_a_cdf_block_shifts_no_value():
     assert_whole(from_cdf(cdf_variables(), spare_bytes=8), FIELDS_2, 223, tolerance_ms=0.01)
     shifted = from_cdf(cdf_variables(), block_records=3, spare_bytes=8)
     assert (len(shifted.offset_ms), "10 records of variable 'Epoch', found 3" in str(shifted.damage)) == (3, True)
+
+
+def test_a_cdf_index_that_leads_astray_after_its_last_block_is_the_fault_of_the_file(tmp_path):
+    """cdflib would take the text at byte 64 for a size, and ask for that much memory."""
+    data = cdf_3(tmp_path / "a.cdf", cdf_variables())
+    before, _, after = data.rpartition(struct.pack(">qiq", 140, 6, 0))  # an index record's size, type and next
+    astray = before + struct.pack(">qiq", 140, 6, 64) + after
+    assert "byte 64: expected the index of variable" in fault_of(read_cdf, astray, Limits())
+    roomy = cdf_2_6(cdf_variables(), spare_bytes=8)
+    astray = re.sub(rb"(?s)(?<=\0\0\0\x06)\0{4}(?=.{24}\0\0\0\x07)", struct.pack(">i", 64), roomy)  # Epoch's index
+    assert "byte 64: expected the index of variable" in fault_of(read_cdf, astray, Limits())
 
 
 def test_a_cdf_array_past_the_limit_is_not_unpacked():
