@@ -60,8 +60,11 @@ def instruments_with_data(connection: sa.Connection) -> Listing:
 
 
 def found_experiments(connection: sa.Connection, search: Search, page: int) -> dict[str, Any]:
-    newest_first = NAMED.where(*search.conditions()).order_by(experiments.c.start_time.desc(), experiments.c.id)
-    rows, has_more = _paged(connection, newest_first, page)
+    """Ids are sorted first, so that only a page of experiments is looked up and named."""
+    newest_first = (experiments.c.start_time.desc(), experiments.c.id)
+    found = sa.select(experiments.c.id).where(*search.conditions()).order_by(*newest_first)
+    ids, has_more = _paged(connection, found, page)
+    rows = _listed(connection, NAMED.where(experiments.c.id.in_([row["id"] for row in ids])).order_by(*newest_first))
     return {"experiments": rows, "page": page, "has_more": has_more}
 
 
