@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from .archive import Archive, Where
     from .datasets import to_xarray
     from .parsers.core.errors import FormatError
-    from .pipelines.selection.selected import EmptySelection
+    from .pipelines.selection.terms import EmptySelection
 
 __version__ = VERSION
 __all__ = [

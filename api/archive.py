@@ -34,8 +34,10 @@ from .pipelines.maintain.prefer import Preference, prefer
 from .pipelines.maintain.refresh import RefreshReport, refresh
 from .pipelines.selection.dates import Moment, as_utc
 from .pipelines.selection.indices import load_indices
+from .pipelines.selection.named import find_sources
 from .pipelines.selection.points import derive_points
-from .pipelines.selection.selected import Selected, Selection, find_sources
+from .pipelines.selection.selected import Selected
+from .pipelines.selection.terms import Selection
 from .pipelines.sources.outcomes import IngestReport
 from .pipelines.sources.reopen import open_source
 from .pipelines.store.database import reading

@@ -63,7 +63,7 @@ def demo(
     from ..pipelines.plots.canvas import write_plot
     from ..pipelines.plots.profiles import plot_profiles
     from ..pipelines.reduce.run import Reduction, read_calibration
-    from ..pipelines.selection.selected import Selection
+    from ..pipelines.selection.terms import Selection
     from ..pipelines.store.database import reading
 
     database = Database(db or folder / "demo.sqlite")

@@ -16,7 +16,7 @@ from .progress import progress_bar
 
 if TYPE_CHECKING:
     from ..config.settings import Settings
-    from ..pipelines.selection.selected import Selection
+    from ..pipelines.selection.terms import Selection
     from ..pipelines.sources.download.report import Item
     from ..pipelines.sources.download.run import Progress, Watcher
 

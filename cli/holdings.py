@@ -9,7 +9,7 @@ from .options import AsJson, Config, Db, locate, locate_or_create, selects
 from .output import print_fitted, print_json, print_listing, printable
 
 if TYPE_CHECKING:
-    from ..pipelines.selection.selected import Selection
+    from ..pipelines.selection.terms import Selection
 
 commands = typer.Typer()
 _FILE_COLUMNS = (

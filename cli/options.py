@@ -13,7 +13,7 @@ from .output import say
 if TYPE_CHECKING:
     from ..config.settings import Settings
     from ..models.engines import Database
-    from ..pipelines.selection.selected import Selection
+    from ..pipelines.selection.terms import Selection
 
 Db = Annotated[
     str | None,
@@ -109,7 +109,7 @@ def _selection(
     by_sample: BySample = False,
 ) -> "Selection":
     from ..pipelines.selection.dates import parse_time
-    from ..pipelines.selection.selected import Selection
+    from ..pipelines.selection.terms import Selection
 
     try:
         kinds = tuple(int(kindat) for kindat in listed(kindats))

@@ -10,7 +10,7 @@ from . import options
 from .output import printable, say
 
 if TYPE_CHECKING:
-    from ..pipelines.selection.selected import Selection
+    from ..pipelines.selection.terms import Selection
 
 commands = typer.Typer()
 _plot = typer.Typer(help="Draw a selection, as PNG, PDF or SVG.", no_args_is_help=True)

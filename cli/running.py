@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from ..models.engines import Database
     from ..pipelines.export.job import ExportReport
     from ..pipelines.ingest.run import IngestOptions
-    from ..pipelines.selection.selected import Selection
+    from ..pipelines.selection.terms import Selection
     from ..pipelines.sources.outcomes import IngestReport
 
 

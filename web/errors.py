@@ -4,7 +4,7 @@ import logging
 
 from ..config.errors import IonodbError, TransientError, UsageError
 from ..models.engines import Database
-from ..pipelines.selection.selected import EmptySelection
+from ..pipelines.selection.terms import EmptySelection
 
 log = logging.getLogger("uvicorn.error")
 

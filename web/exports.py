@@ -12,7 +12,8 @@ import sqlalchemy as sa
 from ..pipelines.export.job import ExportReport
 from ..pipelines.export.registry import writers
 from ..pipelines.export.run import write_export
-from ..pipelines.selection.selected import EmptySelection, Selected, Selection
+from ..pipelines.selection.selected import Selected
+from ..pipelines.selection.terms import EmptySelection, Selection
 from .errors import too_large
 from .worker import Head, Job
 

@@ -19,7 +19,7 @@ from ...parsers.core.records import Floats
 from ..derive import geodesy
 from ..derive.platforms import is_model, is_satellite
 from ..formats.registry import readers
-from ..selection.selected import find_instruments
+from ..selection.named import find_instruments
 from .ground import CELL_KM, Ground, worst
 from .tracks import IONOGRAMS, STEP_KM, Approaches, Track, read_tracks
 

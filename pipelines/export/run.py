@@ -11,7 +11,8 @@ from ...config.errors import IonodbError, UsageError
 from ...config.settings import Settings
 from ...models.engines import Database
 from ..formats.registry import readers
-from ..selection.selected import Selected, Selection
+from ..selection.selected import Selected
+from ..selection.terms import Selection
 from ..store.database import reading
 from ..store.outputs import Outputs
 from ..versions.notes import version_notes

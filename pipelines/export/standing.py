@@ -23,7 +23,8 @@ from ...models.tables.core import header_cards
 from ...parsers.core.records import RecordBlock
 from ..selection.dates import parse_time
 from ..selection.indices import index_editions
-from ..selection.selected import EmptySelection, Selected, Selection
+from ..selection.selected import Selected
+from ..selection.terms import EmptySelection, Selection
 from ..store.database import exists, reading
 from ..store.outputs import Outputs
 from ..versions.notes import outranked_among

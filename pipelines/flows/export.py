@@ -6,7 +6,7 @@ from typing import Any
 from ...models.engines import Database
 from ..export.job import ExportReport
 from ..export.run import export
-from ..selection.selected import Selection
+from ..selection.terms import Selection
 from .artifacts import publish
 from .steps import flow, step
 

@@ -13,7 +13,7 @@ from ...models.tables.core import files
 from ...models.tables.versions import chosen_contents
 from ..ingest.ledger import FileRow, current_files
 from ..selection.indices import settle_indices
-from ..selection.selected import EmptySelection
+from ..selection.terms import EmptySelection
 from ..store.database import reading, writing
 from ..store.holdings import Listing, duplicates
 from ..versions.spans import shared_periods

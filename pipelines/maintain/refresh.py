@@ -21,7 +21,9 @@ from ..derive.rows import derived_rows
 from ..ingest.credits import rebuild_credits
 from ..ingest.retire import delete_rows
 from ..selection.indices import are_indices_settled, settle_all_indices, settle_indices
-from ..selection.selected import Batch, Selected, Selection, SourceFile, find_sources
+from ..selection.named import find_sources
+from ..selection.selected import Batch, Selected, SourceFile
+from ..selection.terms import Selection
 from ..store.database import reading, writing
 from ..versions.spans import shared_periods
 from ..versions.upkeep import rebuild_versions, settle

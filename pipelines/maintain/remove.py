@@ -25,7 +25,9 @@ from ..ingest.credits import rebuild_credits
 from ..ingest.ledger import close_rejections, current_files
 from ..ingest.retire import data_tables, of_file, retire
 from ..selection.indices import settling_indices
-from ..selection.selected import EmptySelection, Selected, Selection, find_experiments, find_sources
+from ..selection.named import find_experiments, find_sources
+from ..selection.selected import Selected
+from ..selection.terms import EmptySelection, Selection
 from ..sources.discover import canonical
 from ..sources.paths import stored_path
 from ..store.database import reading, writing

@@ -13,7 +13,7 @@ from ...parsers.core.records import Floats, Times
 from ...parsers.isis.header import SATELLITES
 from ..derive.platforms import DMSP, satellite_names
 from ..formats.isis.reader import KINST as SOUNDERS
-from ..selection.selected import Selection
+from ..selection.terms import Selection
 from . import canvas
 from .canvas import Page, Plot
 from .labels import instrument_name

@@ -13,7 +13,8 @@ from ..derive.names import look_up
 from ..derive.positions import POSITION_INPUTS, sample_positions
 from ..derive.samples import Samples
 from ..derive.times import has_row_times, sample_times
-from ..selection.selected import EmptySelection, Selected, Selection
+from ..selection.selected import Selected
+from ..selection.terms import EmptySelection, Selection
 from .beams import directions
 from .canvas import Range
 from .cells import altitude_edges

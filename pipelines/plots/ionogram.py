@@ -13,7 +13,8 @@ from ...models.tables.core import files
 from ...parsers.core.records import Floats
 from ..formats.isis.arrays import IonogramArrays, read_ionogram
 from ..formats.isis.reader import FORMAT, KINST
-from ..selection.selected import EmptySelection, Selected, Selection
+from ..selection.selected import Selected
+from ..selection.terms import EmptySelection, Selection
 from . import canvas
 from .canvas import Page, Plot
 

@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from ...config.errors import UsageError
-from ..selection.selected import Selection
+from ..selection.terms import Selection
 from .altitude import plot_altitude
 from .canvas import Page, Plot, Range
 from .coverage import plot_coverage

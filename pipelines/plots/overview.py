@@ -15,7 +15,8 @@ from ...models.engines import Database
 from ..derive.platforms import DMSP
 from ..derive.samples import Samples
 from ..formats.isis.reader import KINST as SOUNDERS
-from ..selection.selected import EmptySelection, Selected, Selection
+from ..selection.selected import Selected
+from ..selection.terms import EmptySelection, Selection
 from ..store.database import reading
 from .canvas import Plot
 from .ionogram import plot_ionogram

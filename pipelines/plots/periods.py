@@ -6,7 +6,7 @@ import numpy as np
 
 from ...config.errors import UsageError
 from ...parsers.core.records import Times
-from ..selection.selected import Selection
+from ..selection.terms import Selection
 from . import canvas
 
 Period = tuple[np.datetime64, np.datetime64]

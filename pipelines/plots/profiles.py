@@ -12,7 +12,7 @@ from matplotlib.image import AxesImage
 from ...config.errors import UsageError
 from ...models.columns import Columns, take
 from ...parsers.core.records import Floats
-from ..selection.selected import Selection
+from ..selection.terms import Selection
 from . import canvas
 from .beams import MIXED, find_beams
 from .canvas import Limits, Page, Plot, Range

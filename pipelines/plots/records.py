@@ -15,7 +15,9 @@ from ..derive.names import look_up
 from ..derive.platforms import is_satellite
 from ..derive.samples import Samples
 from ..selection.filters import check_names
-from ..selection.selected import Selected, Selection, example_block, find_instruments
+from ..selection.named import find_instruments
+from ..selection.selected import Selected, example_block
+from ..selection.terms import Selection
 
 # A panel each, for the first of its names that the records have.
 _TELLING = (

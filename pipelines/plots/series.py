@@ -17,7 +17,8 @@ from ..derive.platforms import is_satellite, satellite_names
 from ..derive.positions import sample_positions
 from ..derive.samples import Samples
 from ..derive.times import sample_times
-from ..selection.selected import EmptySelection, Selected, Selection
+from ..selection.selected import Selected
+from ..selection.terms import EmptySelection, Selection
 from ..versions.notes import version_notes
 from . import canvas
 from .beams import MIXED, directions, find_beams

@@ -19,8 +19,9 @@ from ...models.tables.ssies import tables
 from ...parsers.core.records import Floats, Times
 from ..derive.limits import LIMITS
 from ..derive.platforms import DMSP
+from ..selection.named import find_experiments, find_sources
 from ..selection.nearest import Wanted, describe_nearest
-from ..selection.selected import EmptySelection, Selection, find_experiments, find_sources
+from ..selection.terms import EmptySelection, Selection
 from . import canvas
 from .canvas import Page, Plot
 

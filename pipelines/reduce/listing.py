@@ -9,7 +9,7 @@ from ...models.engines import Database
 from ...models.tables.core import files
 from ...models.tables.ssies.tapes import ssies_playback_counts, ssies_playbacks
 from ..formats.ssies.tapes.verdicts import Verdict
-from ..selection.selected import find_sources
+from ..selection.named import find_sources
 from ..store.database import reading
 
 _KINDS = ("playbacks", "blocks", "records", "minutes", "seconds")

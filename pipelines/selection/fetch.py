@@ -72,7 +72,8 @@ class _Drafts:
     def __init__(self, records: Columns, layouts: Mapping[int, Layout]) -> None:
         self.records, self.n_rows = records, records["n_rows"]
         kinds = np.column_stack([records[name] for name in ("kinst", "kindat", "layout_id")])
-        self.draft_of = np.unique(kinds, axis=0, return_inverse=True)[1].ravel()
+        is_first = np.r_[True, (kinds[1:] != kinds[:-1]).any(axis=1)]  # sorting rows is slow, so a run counts once
+        self.draft_of = np.unique(kinds[is_first], axis=0, return_inverse=True)[1].ravel()[np.cumsum(is_first) - 1]
         self.by_id = np.argsort(records["record_id"])
         self.sorted_ids = records["record_id"][self.by_id]
         self.place, self.first_row = np.empty_like(self.draft_of), np.empty_like(self.draft_of)

@@ -5,7 +5,8 @@ import sqlalchemy as sa
 from ...config.settings import Settings
 from ..store.holdings import Listing, listing
 from .filters import chosen
-from .selected import Selected, Selection, example_block
+from .selected import Selected, example_block
+from .terms import Selection
 
 
 def selected_listing(connection: sa.Connection, what: str, selection: Selection, settings: Settings) -> Listing:

@@ -1,32 +1,25 @@
-"""What a user selects, and the files and records that it comes to."""
+"""The files and records that a selection comes to."""
 
 from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from difflib import get_close_matches
 from functools import cached_property
 from itertools import groupby
-from pathlib import Path
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 import sqlalchemy as sa
 
-from ...config.errors import IonodbError, UsageError
 from ...config.settings import Settings
 from ...models.base import RECORDS_PER_FILE
-from ...models.columns import Columns, storable_text, take
+from ...models.columns import Columns, take
 from ...models.reading import read_columns
 from ...models.tables.core import (
     IS_PREFERRED,
-    experiments,
     files,
-    instruments,
     record_entries,
     record_groups,
-    seen_paths,
     segments,
 )
 from ...parsers.core.records import Integers, Quantity, RecordBlock, Site
@@ -39,58 +32,20 @@ from ..derive.names import Derivation, meaning
 from ..derive.times import with_row_times
 from ..formats.contract import Format
 from ..formats.registry import readers
-from ..sources.discover import canonical
-from ..sources.paths import stored_path
-from ..store.holdings import coverage, describe_holdings, describe_instruments
 from ..store.layouts import Layout, read_layouts
 from ..store.sites import read_sites
 from .fetch import fetch_blocks
 from .filters import check_names, chosen, narrow
 from .indices import load_indices
+from .named import find_experiments, find_instruments, find_sources
 from .nearest import Wanted, among, describe_nearest
+from .terms import EmptySelection, Selection
 
 _PAGE_RECORDS = 50_000
 _PAGE_FILES = 200
 _BATCH_CELLS = 500_000
 _GROUP_KEY = ("file_id", "segment_no", "kinst", "kindat", "layout_id")
 _STRAY = timedelta(hours=1)  # how far a row's own time may lie outside its record
-
-
-@dataclass(frozen=True)
-class Selection:
-    """Records that meet every condition given. Within one condition, any of its values will do."""
-
-    sources: Sequence[str] = ()
-    """Names or paths of source files."""
-    experiments: Sequence[int | str] = ()
-    """Ids or names."""
-    instruments: Sequence[int | str] = ()
-    """Codes or mnemonics."""
-    kindats: Sequence[int] = ()
-    start: datetime | None = None
-    """Records that start at or after this time, in naive UTC."""
-    end: datetime | None = None
-    """Records that start before this time."""
-    parameters: Sequence[str] = ()
-    """Mnemonics or codes. Errors come with their parameters."""
-    filters: Sequence[str] = ()
-    """Ranges such as `gdalt=200:400`, all of which a row must meet."""
-    preferred: bool = False
-    """Of records that are versions of one another, only the preferred one."""
-    clean: bool = False
-    """Only preferred records, and only the values that the clean views would show."""
-    by_sample: bool = False
-    """`start` and `end` apply to each sample's own time, and not to its record's start."""
-    layouts: Sequence[int] = ()
-    """As in `records.layout_id`."""
-
-    def __post_init__(self) -> None:
-        if self.start and self.end and self.end <= self.start:
-            raise UsageError(f"the end ({self.end}) must come after the start ({self.start}); the end is not included")
-
-
-class EmptySelection(IonodbError):
-    """Nothing matches. The message names the nearest data that there are."""
 
 
 @dataclass(frozen=True)
@@ -115,86 +70,6 @@ class Batch:
     blocks: Sequence[RecordBlock]
     layouts: Sequence[Layout]
     """Of each block, as it is stored."""
-
-
-def _as_number(value: int | str) -> int | None:
-    text = str(value).strip()
-    return int(text) if text.isascii() and text.removeprefix("-").isdigit() and len(text) < 10 else None
-
-
-def _like_instrument(connection: sa.Connection, typed: str) -> str:
-    """The instruments with data whose name holds what was typed, or whose mnemonic is nearly that."""
-    held, word = coverage(connection), _unaccented(typed.strip())
-    close = get_close_matches(word, [row["mnemonic"] or "" for row in held])
-    found = [row["kinst"] for row in held if word in _unaccented(row["name"] or "")]
-    found = found or [row["kinst"] for row in held if row["mnemonic"] in close]
-    heading = "The database holds instruments with a like name:"
-    return describe_instruments(connection, heading, found[:5]) if found else describe_holdings(connection)
-
-
-def _unaccented(text: str) -> str:
-    return normalize("NFKD", text.lower().replace("ø", "o")).encode("ascii", "ignore").decode() or text
-
-
-def _like_name(connection: sa.Connection, typed: str, names: sa.Select[Any]) -> str:
-    """The names that hold what was typed, or else those among the newest that are nearly that."""
-    column = names.selected_columns[0]
-    holding = names.where(sa.func.lower(column).contains(storable_text(typed).lower(), autoescape=True))
-    found = list(connection.scalars(holding.limit(3)))
-    found = found or get_close_matches(typed[:200], set(connection.scalars(names.limit(2000))), cutoff=0.7)
-    return f"Did you mean {' or '.join(map(repr, found))}?" if found else describe_holdings(connection)
-
-
-def find_instruments(connection: sa.Connection, wanted: Sequence[int | str]) -> list[int]:
-    """The codes meant by codes and mnemonics. A mnemonic may stand for several antennas."""
-    codes = []
-    for name in wanted:
-        same = sa.func.lower(instruments.c.mnemonic) == storable_text(str(name).strip().lower())
-        number = _as_number(name)
-        found = [number] if number is not None else list(connection.scalars(sa.select(instruments.c.kinst).where(same)))
-        if not found:
-            raise EmptySelection(f"there is no instrument '{name}'. {_like_instrument(connection, str(name))}")
-        codes += found
-    return codes
-
-
-def find_experiments(connection: sa.Connection, wanted: Sequence[int | str]) -> list[int]:
-    ids = []
-    for name in wanted:
-        number = _as_number(name)
-        same = experiments.c.name == storable_text(str(name)) if number is None else experiments.c.id == number
-        found = list(connection.scalars(sa.select(experiments.c.id).where(same)))
-        if not found:
-            hint = "`ionodb list experiments` shows them"
-            names = sa.select(experiments.c.name).order_by(experiments.c.id.desc())
-            like = _like_name(connection, str(name), names) if number is None else describe_holdings(connection)
-            raise EmptySelection(f"there is no experiment '{name}'; {hint}. {like}")
-        ids += found
-    return ids
-
-
-def find_sources(connection: sa.Connection, wanted: Sequence[str]) -> list[int]:
-    """The loaded files meant by names and paths: their own, or else those of their archive or of a copy."""
-    ids = []
-    for typed in wanted:
-        name, path = storable_text(typed), stored_path(canonical(Path(typed)))
-        names = [name + suffix for suffix in ("", ".gz", ".bz2", ".xz")]
-        copies = sa.select(seen_paths.c.sha256)
-        ending = f"/{name}"
-        for same in (
-            files.c.name.in_(names) | files.c.path.in_((name, path)),
-            files.c.sha256.in_(copies.where(seen_paths.c.on_disk == path)),
-            files.c.sha256.in_(copies.where(seen_paths.c.on_disk.endswith(ending, autoescape=True))),
-        ):
-            found = connection.execute(sa.select(files.c.id, files.c.status).where(same)).all()
-            if loaded := [row.id for row in found if row.status == "loaded"]:
-                ids += loaded
-                break
-        else:
-            hint = "`ionodb list files` shows them"
-            held = sa.select(files.c.name).where(files.c.status == "loaded").order_by(files.c.id.desc())
-            raise EmptySelection(f"no loaded file is named '{typed}'; {hint}. {_like_name(connection, typed, held)}")
-    return ids
 
 
 def example_block(kinst: int, kindat: int, layout: Layout) -> RecordBlock:

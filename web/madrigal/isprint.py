@@ -27,7 +27,8 @@ from ...pipelines.export.columns import in_modern_terms
 from ...pipelines.export.for_madrigal import MadrigalAccount
 from ...pipelines.export.madrigal.vocabulary import is_known, known_part
 from ...pipelines.selection.filters import chosen, narrow, parse_filter
-from ...pipelines.selection.selected import Batch, EmptySelection, Selected, SourceFile
+from ...pipelines.selection.selected import Batch, Selected, SourceFile
+from ...pipelines.selection.terms import EmptySelection
 from ..errors import Refusal
 from ..exports import BINARY, bounded, export_to, safe_name
 from ..worker import TEXT, Head, Job

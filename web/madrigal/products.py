@@ -19,7 +19,7 @@ from ...parsers.madrigal.mnemonics import MODERN_TABLE, modern_parameters
 from ...pipelines.export.madrigal.vocabulary import is_known
 from ...pipelines.formats.credit import UNKNOWN
 from ...pipelines.formats.madrigal.reader import FORMAT as MADRIGAL
-from ...pipelines.selection.selected import Selection
+from ...pipelines.selection.terms import Selection
 from ...pipelines.store.layouts import Layout, read_layouts
 from ..errors import Refusal
 from ..experiments import GROUPS, NAMED, Row, outranked_of

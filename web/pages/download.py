@@ -12,7 +12,7 @@ from ...config.errors import UsageError
 from ...pipelines.export.registry import writers
 from ...pipelines.export.run import check_for_madrigal
 from ...pipelines.selection.filters import parse_filter
-from ...pipelines.selection.selected import Selection
+from ...pipelines.selection.terms import Selection
 from ..arguments import Arguments, Given, whole_number
 from ..errors import Refusal
 from ..exports import file_name, write_selection

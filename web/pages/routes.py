@@ -9,7 +9,8 @@ from fastapi import Request, Response
 
 from ...config.errors import UsageError
 from ...pipelines.selection.dates import parse_time
-from ...pipelines.selection.selected import EmptySelection, find_instruments
+from ...pipelines.selection.named import find_instruments
+from ...pipelines.selection.terms import EmptySelection
 from ..arguments import Arguments, Given, whole_number
 from ..errors import Refusal
 from ..experiments import Search, find_experiment

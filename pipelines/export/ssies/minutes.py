@@ -13,7 +13,8 @@ from ....models.tables.ssies.tables import ARCHIVE, minutes
 from ....models.tables.ssies.views import SOURCES
 from ...formats.registry import readers
 from ...formats.ssies.items import PHASE1
-from ...selection.selected import EmptySelection, SourceFile
+from ...selection.selected import SourceFile
+from ...selection.terms import EmptySelection
 from ...store.holdings import describe_holdings
 from ..job import ExportJob
 
