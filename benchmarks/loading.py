@@ -8,7 +8,7 @@ import ionodb as api
 from . import millstone
 from .harness import Engine, Result, Run, engines, ionodb, real_data, released
 
-_TRIES = 2  # the faster counts, for today's code and the release alike
+_TRIES = 3  # the fastest counts, for today's code and the release alike
 _FASTER = {"SQLite": 1.6, "PostgreSQL": 2.0, "DuckDB": 1.0}
 _RADAR_BYTES = {"SQLite": 26, "PostgreSQL": 40, "DuckDB": 11}
 _MIX_BYTES = {"SQLite": 38, "PostgreSQL": 65, "DuckDB": 14}

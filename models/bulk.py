@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 from .base import QUALITIES, QualityName, UtcTime
 from .columns import Columns, check_whole_numbers, from_rows, nulls, number_type, row_count
+from .duckdb_engine import is_recent
 
 DUCKDB_ROW_GROUP = 122_880
 """The rows that DuckDB compresses together. A load of whole groups runs on two cores."""
 
 _SQLITE_PARAMETERS = 3000  # a statement; longer ones are no faster
 _SLICE_CELLS = 30_000  # converted at a time, so that they are still in the processor's cache when they are bound
+_EXACT_INTEGERS = 2**53
 _COPY_BYTES = 2**20  # laid out at a time, within the processor's cache
 _COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
 _POSTGRES_EPOCH = np.datetime64("2000-01-01", "us")
@@ -66,15 +68,33 @@ def _sqlite_cells(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> list[A
     return array.tolist()  # type: ignore[no-any-return]  # SQLite stores NaN as NULL
 
 
+def _is_exact_as_doubles(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> bool:
+    if number_type(kind) is None:
+        return False
+    return array.dtype != np.int64 or -_EXACT_INTEGERS <= array.min() <= array.max() <= _EXACT_INTEGERS
+
+
+def _sqlite_sequence(table: sa.Table, columns: Columns) -> Sequence[Any]:
+    """The cells, row after row."""
+    width, count = len(columns), row_count(columns)
+    if all(_is_exact_as_doubles(table.c[name].type, array) for name, array in columns.items()):
+        # The driver then makes one float at a time, and an integer column turns it back. A fifth faster than a list.
+        numbers = np.empty((count, width))
+        for place, array in enumerate(columns.values()):
+            numbers[:, place] = array
+        return numbers.ravel().data
+    cells: list[Any] = [None] * (count * width)
+    for place, (name, array) in enumerate(columns.items()):
+        cells[place::width] = _sqlite_cells(table.c[name].type, array)
+    return cells
+
+
 def _insert_sqlite(driver: Any, table: sa.Table, target: str, columns: Columns) -> None:
     width = len(columns)
     per_statement = max(1, _SQLITE_PARAMETERS // width)
     marks = f"({','.join('?' * width)})"
     for part in _slices(columns, per_statement * (_SLICE_CELLS // _SQLITE_PARAMETERS)):
-        cells: list[Any] = [None] * (row_count(part) * width)
-        for place, (name, array) in enumerate(part.items()):
-            cells[place::width] = _sqlite_cells(table.c[name].type, array)
-        done = 0
+        cells, done = _sqlite_sequence(table, part), 0
         for n_rows in (per_statement, 1):
             step = n_rows * width
             starts = range(done, len(cells) - step + 1, step)
@@ -178,13 +198,6 @@ def _arrow_array(kind: sa.types.TypeEngine[Any], array: NDArray[Any]) -> Any:
     return pa.Array.from_buffers(arrow_type, len(array), [valid, pa.py_buffer(np.ascontiguousarray(array, number))])
 
 
-def _can_share_a_load() -> bool:
-    """On two threads DuckDB 1.2 corrupts its memory in a large load. 1.5 is the oldest that was tried at length."""
-    import duckdb
-
-    return tuple(map(int, duckdb.__version__.split(".")[:2])) >= (1, 5)
-
-
 def _append_duckdb(driver: Any, table: sa.Table, target: str, columns: Columns) -> None:
     import pyarrow as pa
 
@@ -195,7 +208,8 @@ def _append_duckdb(driver: Any, table: sa.Table, target: str, columns: Columns) 
     incoming = driver.from_arrow(pa.Table.from_batches(groups).__arrow_c_stream__())
     in_order = (f'"{name}"' if name in columns else "NULL" for name in driver.table(table.name).columns)
     # Threads can share whole row groups. Parts of groups they would write, and then copy together.
-    is_shared = len(groups) > 1 and len(groups[-1]) == DUCKDB_ROW_GROUP and _can_share_a_load()
+    # On two threads DuckDB 1.2 corrupts its memory.
+    is_shared = len(groups) > 1 and len(groups[-1]) == DUCKDB_ROW_GROUP and is_recent()
     if is_shared:
         driver.execute("SET threads = 2")
     incoming.project(", ".join(in_order)).insert_into(table.name)

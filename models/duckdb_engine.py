@@ -25,6 +25,13 @@ def _no_primary_key(*_: Any, **__: Any) -> str:
     return None  # type: ignore[return-value]  # the DDL compiler leaves out a constraint that compiles to None
 
 
+def is_recent() -> bool:
+    """Whether DuckDB is 1.5 or later, the oldest in which a load on two threads was tried at length."""
+    import duckdb
+
+    return tuple(map(int, duckdb.__version__.split(".")[:2])) >= (1, 5)
+
+
 def _held_message(path: str, refusal: str) -> str:
     holder = re.search(r"held in (.+?) \(PID (\d+)\)", refusal)
     who = f"{holder[1]} (process {holder[2]})" if holder else "another process"
@@ -109,7 +116,9 @@ def duckdb_engine(url: sa.URL, write: bool) -> sa.Engine:
         # With no limit, it would keep all that it has written in memory.
         config |= {"threads": 1, "memory_limit": "200MB"}
         # The format of the oldest DuckDB that we run on packs NULLs. Each checkpoint leaves unused blocks behind.
-        config |= {"storage_compatibility_version": "v1.2.0", "checkpoint_threshold": "40MB"}
+        config |= {"storage_compatibility_version": "v1.2.0", "checkpoint_threshold": "80MB"}
+        if is_recent():  # or five row groups of each table would wait for the commit, when nothing runs beside it
+            config["write_buffer_row_group_count"] = 1
     engine = sa.create_engine(url, poolclass=sa.NullPool, connect_args={"read_only": not write, "config": config})
     if write:
         sa.event.listen(engine, "before_cursor_execute", _with_literals, retval=True)

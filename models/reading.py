@@ -1,6 +1,7 @@
 """Reading query results as arrays."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime, timedelta
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from .columns import Columns, quality_numbers
 
 T = TypeVar("T")
 
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1), timedelta(microseconds=1)
 _IN_LIST = 500
 _PIECE_CELLS, _PIECE_BYTES = 500_000, 32 * 2**20
 _RANGES = 200  # SQLite limits the depth of an expression
@@ -45,12 +47,19 @@ def _as_stored(statement: sa.Select[Any]) -> sa.Executable:
     return statement.with_only_columns(*columns, maintain_column_froms=True)
 
 
+def _times(cells: Sequence[Any]) -> NDArray[np.datetime64]:
+    if not cells or not isinstance(cells[0], datetime) or None in cells:
+        return np.array(cells, "datetime64[us]")
+    # NumPy takes five times as long over a datetime object.
+    return np.fromiter(((cell - _EPOCH) // _MICROSECOND for cell in cells), np.int64, len(cells)).view("datetime64[us]")
+
+
 def _as_arrays(statement: sa.Select[Any], rows: Sequence[Any]) -> Columns:
     kinds = {column.name: column.type for column in statement.selected_columns}
     found: Columns = {}
     for (name, kind), cells in zip(kinds.items(), zip(*rows, strict=True) if rows else [()] * len(kinds), strict=True):
         if isinstance(kind, UtcTime):
-            found[name] = np.array(cells, "datetime64[us]")
+            found[name] = _times(cells)
         elif isinstance(kind, QualityName):
             found[name] = quality_numbers(cells)
         elif isinstance(kind, sa.Text | sa.String | sa.LargeBinary):

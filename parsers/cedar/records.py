@@ -33,7 +33,7 @@ CARD_WORDS, CARD_BYTES = 40, 80
 LARGEST_WORD = 32767
 MOST_CARDS = 817
 """In one binary record, with room to spare for any container."""
-CHUNK_WORDS = 400_000
+CHUNK_WORDS = 800_000
 
 _FIRST_YEAR, _LAST_YEAR = 1000, 9998
 _CENTISECOND_US = 10_000

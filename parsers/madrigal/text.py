@@ -21,6 +21,7 @@ from .lines import first_lines, numbered_lines, parted
 from .mnemonics import error_of, modern_parameters
 from .source import Metadata, TableRows
 
+_BINARY = re.compile(r"[\x00-\x08]")
 _MOST_LINES_ABOVE = 30
 _TITLE = r"^(.+): (\d{4}-\d\d-\d\d) (\d{4}:\d\d)-(\d{4}:\d\d)$"
 _FROM_TITLE = ("recno", "kinst", "ut1_unix", "ut2_unix")
@@ -56,6 +57,8 @@ def _cells(line: str, separator: str) -> list[str]:
 def find_heading(content: Content) -> Heading | None:
     lines = first_lines(content, _MOST_LINES_ABOVE)
     for index, line in enumerate(lines):
+        if _BINARY.search(line):  # every file that is not HDF5 comes here
+            continue
         separator = next((mark for mark in "\t;," if mark in line.strip()), None)
         bare = line.strip().removeprefix("#")
         labels = (

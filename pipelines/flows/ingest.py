@@ -4,6 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from datetime import datetime
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -59,7 +60,10 @@ def _load(batch: Batch) -> IngestReport:
     return IngestReport(batch.load(_progress.get(), again=bool(context and context.task_run.run_count > 1)))
 
 
-_record = step("note the run")(record_run)
+@step("note the run")
+def _record(database: Database, paths: Sequence[str | Path], report: IngestReport, started_at: datetime) -> None:
+    with writing(database) as connection:
+        record_run(connection, paths, report, started_at)
 
 
 def ingest_steps(

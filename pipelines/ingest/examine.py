@@ -1,6 +1,7 @@
 """Reading one file as far as can be done without a database."""
 
 import errno
+import io
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -50,6 +51,8 @@ class Examined:
     """Of `rows`."""
     stream: Callable[[], Iterable[TableRows]] | None = None
     """In place of `rows`, for a large file: reads it from the start, and makes a new `summary`."""
+    is_read_apart: bool = False
+    """`stream` is to run in a process of its own."""
     lasting: bool = True
     """The outcome is the file's own doing, so reading it again would end the same way."""
     recorded: bool = True
@@ -128,6 +131,7 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
 
     def stream() -> Iterator[TableRows]:
         examined.summary = Summary(reader.name, reader.version, format_name)
+        source.content.stream.seek(0, io.SEEK_END)  # drops its buffer: an earlier fork has moved the file's offset
         try:
             with file_faults():
                 tables = tabulate(source, reader, options, examined.summary, engine)

@@ -1,7 +1,7 @@
 """Loading examined files: one transaction for a large file, or for a batch of small ones."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
@@ -20,9 +20,9 @@ from ..store.ids import take_ids
 from ..store.value_rows import in_row_groups
 from .examine import Examined
 from .ledger import FileRow, current_files, enter_archive, enter_batch
+from .read_ahead import in_process, in_thread
 from .retire import RECORD_KEYS
-from .tabulate import TableRows
-from .workers import read_ahead
+from .tabulate import Summary, TableRows
 
 _BUFFER_BYTES = 24 * 2**20
 _WORTH_A_STATEMENT = 50_000  # rows
@@ -65,6 +65,23 @@ class RowWriter:
         for name in list(self._held):
             self._flush_table(name)
         self._held_bytes = 0
+
+
+def _streamed(entry: Examined) -> Generator[TableRows]:
+    def rows_and_summary() -> Iterator[TableRows | Summary | None]:
+        assert entry.stream
+        yield from in_row_groups(entry.stream())
+        yield entry.summary
+
+    ahead = in_process if entry.is_read_apart else in_thread
+    with closing(
+        ahead(rows_and_summary(), lambda made: held_bytes(made[1]) if isinstance(made, tuple) else 0)
+    ) as items:
+        for item in items:
+            if isinstance(item, tuple):
+                yield item
+            else:
+                entry.summary = item
 
 
 @dataclass
@@ -151,8 +168,7 @@ class Loader:
         writer = RowWriter(connection)
         for entry in new:
             if entry.stream:
-                made = read_ahead(in_row_groups(entry.stream()), lambda rows: held_bytes(rows[1]))
-                with closing(made) as rows:  # type: ignore[type-var]
+                with closing(_streamed(entry)) as rows:
                     writer.add(ids[entry.path], rows)
             else:
                 writer.add(ids[entry.path], entry.rows)

@@ -9,6 +9,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
+import sqlalchemy as sa
+
 from ...config.errors import IonodbError, TransientError, UsageError
 from ...models.bulk import insert_rows
 from ...models.engines import Database, transaction
@@ -36,11 +38,14 @@ from .workers import Workers
 
 Progress = Callable[[int, int], None]
 """Called with the files on disk that are done, and their total."""
+Finish = Callable[[sa.Connection | None, list[Outcome]], None]
+"""Called with the outcomes while the database is still open, since DuckDB is slow to open again."""
 
 RETRY_DELAYS_S = (1, 2, 4, 8, 15)
 _BATCH_FILES = 400
 _BATCH_BYTES = 32 * 2**20
 _BATCH_SECONDS = 5.0
+_WORTH_A_PROCESS = 8 * 2**20  # bytes
 
 
 @dataclass(frozen=True)
@@ -166,6 +171,7 @@ class _Run:
                 self._archive(entry, candidate, source)
             else:
                 prepare(entry, candidate, source, options, self.workers.engine)
+                entry.is_read_apart = source.content.size > _WORTH_A_PROCESS and self.workers.make_way_for_fork()
                 self._load([entry])
             return
         self._hold(entry)
@@ -199,6 +205,7 @@ def _attempt(
     options: IngestOptions,
     outcomes: dict[str, Outcome],
     progress: Progress | None,
+    finish: Finish | None,
 ) -> None:
     with ExitStack() as stack:
         connection = None
@@ -233,6 +240,8 @@ def _attempt(
         run.take(unread, len(unread))
         copies = [candidate for candidate in candidates if candidate.path in loader.reread]
         run.take(copies, len(copies))
+        if finish:
+            finish(connection, list(outcomes.values()))
 
 
 def ingest_candidates(
@@ -241,12 +250,13 @@ def ingest_candidates(
     options: IngestOptions,
     progress: Progress | None = None,
     retry_delays: Sequence[float] = RETRY_DELAYS_S,
+    finish: Finish | None = None,
 ) -> list[Outcome]:
     """Load files that `discover` found. Safe to run twice, and beside other writers."""
     outcomes: dict[str, Outcome] = {}
     for delay in (*retry_delays, None):
         try:
-            _attempt(database, candidates, options, outcomes, progress)
+            _attempt(database, candidates, options, outcomes, progress, finish)
             break
         except TransientError:
             if delay is None:
@@ -255,10 +265,12 @@ def ingest_candidates(
     return list(outcomes.values())
 
 
-def record_run(database: Database, paths: Sequence[str | Path], report: IngestReport, started_at: datetime) -> None:
+def record_run(
+    connection: sa.Connection, paths: Sequence[str | Path], report: IngestReport, started_at: datetime
+) -> None:
     """Note the run for `status`, and complete the report. Of idle runs only the newest is kept."""
     counts = report.counts()
-    with writing(database) as connection, transaction(connection):
+    with transaction(connection):
         close_deleted_rejections(connection, paths)
         report.replacements = take_replacements(connection, report.outcomes) or report.replacements  # on a retry
         paths_loaded = [outcome.path for outcome in report.outcomes if outcome.status is Status.LOADED]
@@ -297,8 +309,12 @@ def ingest(
     options, started_at = options or IngestOptions(), now()
     candidates, passed_over = find_candidates(database, paths, options)
     delays = () if database.kind == "duckdb" else RETRY_DELAYS_S  # a held file is not worth a long wait
-    outcomes = ingest_candidates(database, candidates, options, progress, delays)
-    report = IngestReport(passed_over + outcomes, options.dry_run)
-    if not options.dry_run:
-        record_run(database, paths, report, started_at)
+    report = IngestReport([], options.dry_run)
+
+    def finish(connection: sa.Connection | None, outcomes: list[Outcome]) -> None:
+        report.outcomes = passed_over + outcomes
+        if connection is not None and not options.dry_run:
+            record_run(connection, paths, report, started_at)
+
+    ingest_candidates(database, candidates, options, progress, delays, finish)
     return report

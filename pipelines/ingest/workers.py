@@ -1,59 +1,25 @@
-"""Parsing beside the writer: small files in worker processes, a large one in a thread. Both queues are bounded."""
+"""Parsing small files in worker processes, with a bounded queue."""
 
 import multiprocessing
-import os
-import queue
-import signal
-import sys
-import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
-from typing import Any, TypeVar
 
 from ..formats.contract import ReadOptions
 from ..sources.discover import Candidate
 from ..sources.expansion import IN_MEMORY_BYTES
 from ..sources.outcomes import Status
+from .children import CRASHED, can_fork, interrupts_held, serve_parent
 from .examine import Examined, examine
-
-T = TypeVar("T")
 
 _Task = tuple[list[Candidate], Future[list[Examined | None]] | None]
 
 _MOST_TASKS = 40
 _WAITING_BYTES = 64 * 2**20
-_AHEAD_ITEMS, _AHEAD_BYTES = 64, 32 * 2**20
 _TASK_FILES = 16
 _TASK_BYTES = 2**19
 _FILES_BEFORE_WORKERS = 4  # fewer are done before a worker would have started
-
-
-def _serve_parent() -> None:
-    """The parent alone answers Ctrl-C, and a worker never outlives it, even when it is killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    parent = os.getppid()
-
-    def watch() -> None:
-        pause = threading.Event()
-        while os.getppid() == parent:
-            pause.wait(0.2)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-@contextmanager
-def _interrupts_held() -> Iterator[None]:
-    """A worker that starts now inherits the mask, so Ctrl-C cannot reach it before it has learnt to ignore it."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _examine_all(candidates: list[Candidate], options: ReadOptions, engine: str) -> list[Examined | None]:
@@ -77,6 +43,7 @@ class Workers:
     def __init__(self, count: int, options: ReadOptions, engine: str) -> None:
         self.count, self.options, self.engine = count, options, engine
         self._pool: ProcessPoolExecutor | None = None
+        self._is_forked = False
         self._growth = 50.0
         """Bytes of rows for each byte of a file, as lately seen."""
 
@@ -88,13 +55,22 @@ class Workers:
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
 
+    def make_way_for_fork(self) -> bool:
+        """Whether a large file is to have a process of its own. The pool has threads, so it finishes and ends."""
+        if self.count == 1 or self.engine == "duckdb":  # which loads without Python's lock, so a thread does as well
+            return False
+        if self._pool and self._is_forked:
+            self._pool.shutdown()
+            self._pool = None
+        return can_fork() and not multiprocessing.current_process().daemon  # which may have no child
+
     def _submit(self, task: list[Candidate]) -> Future[list[Examined | None]]:
         if self._pool is None:
-            # Forking spares each worker half a second of imports, but is safe only with no other thread running.
-            method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
-            self._pool = ProcessPoolExecutor(self.count, multiprocessing.get_context(method), _serve_parent)
+            self._is_forked = can_fork()
+            context = multiprocessing.get_context("fork" if self._is_forked else "spawn")
+            self._pool = ProcessPoolExecutor(self.count, context, serve_parent)
         try:
-            with _interrupts_held():
+            with interrupts_held():
                 return self._pool.submit(_examine_all, task, self.options, self.engine)
         except BrokenProcessPool:
             self.close()
@@ -106,8 +82,7 @@ class Workers:
                 return self._submit([candidate]).result()[0]
             except BrokenProcessPool:
                 self.close()
-        crash = "the process that read it crashed or was killed"
-        return Examined.of(candidate).refuse(Status.REJECTED, crash, lasting=False)
+        return Examined.of(candidate).refuse(Status.REJECTED, CRASHED, lasting=False)
 
     def _results(self, task: list[Candidate], future: Future[list[Examined | None]] | None) -> list[Examined | None]:
         if future is None:
@@ -137,43 +112,3 @@ class Workers:
                 yield from self._finish(waiting)
         while waiting:
             yield from self._finish(waiting)
-
-
-def read_ahead(items: Iterable[T], n_bytes: Callable[[T], int]) -> Iterator[T]:
-    """The same items, made in another thread while the caller works on the last."""
-    made: queue.Queue[tuple[bool, Any]] = queue.Queue()
-    sizes: deque[int] = deque()  # of the items in `made`
-    room, stop = threading.Condition(), threading.Event()
-
-    def has_room() -> bool:
-        return stop.is_set() or (len(sizes) < _AHEAD_ITEMS and sum(sizes) < _AHEAD_BYTES)
-
-    def make() -> None:
-        try:
-            for item in items:
-                size = n_bytes(item)
-                with room:
-                    sizes.append(size)
-                    made.put((True, item))
-                    room.wait_for(has_room)
-                if stop.is_set():
-                    return
-            made.put((False, None))
-        except BaseException as error:
-            made.put((False, error))
-
-    thread = threading.Thread(target=make, daemon=True)
-    thread.start()
-    try:
-        while (entry := made.get())[0]:
-            with room:
-                sizes.popleft()
-                room.notify()
-            yield entry[1]
-        if entry[1]:
-            raise entry[1]
-    finally:
-        with room:
-            stop.set()
-            room.notify()
-        thread.join()

@@ -114,19 +114,19 @@ def in_key_order(tables: Iterable[tuple[str, Columns]]) -> Iterator[tuple[str, C
 
 def in_row_groups(tables: Iterable[tuple[str, Columns]]) -> Iterator[tuple[str, Columns]]:
     """Gathers the values of a large file into whole row groups, which DuckDB loads on two cores."""
-    held: list[Columns] = []
-    count = 0
+    size, count = _ROW_GROUPS * DUCKDB_ROW_GROUP, 0
+    gathered: Columns = {}
     for name, columns in tables:
         if name != record_values.name:
             yield name, columns
             continue
-        held.append(columns)
-        count += row_count(columns)
-        if count >= _ROW_GROUPS * DUCKDB_ROW_GROUP:
-            whole, count = count - count % DUCKDB_ROW_GROUP, count % DUCKDB_ROW_GROUP
-            values = concatenate(held)
-            held = [take(values, np.arange(whole, whole + count))]  # a copy, so that the rest can be freed
-            yield name, take(values, slice(whole))
-            del values
+        while taken := min(row_count(columns), size - count):  # copied at once, while they are in the cache
+            gathered = gathered or {key: np.empty(size, array.dtype) for key, array in columns.items()}
+            for key, array in columns.items():
+                gathered[key][count : count + taken] = array[:taken]
+            columns, count = take(columns, slice(taken, None)), count + taken
+            if count == size:
+                yield name, gathered
+                gathered, count = {}, 0
     if count:
-        yield record_values.name, concatenate(held)
+        yield record_values.name, take(gathered, slice(count))

@@ -61,6 +61,14 @@ def test_many_rows_in_parts_that_leave_out_columns(db):
         assert tuple(sums.one()) == (count + 1, count * (count + 1) // 2, count // 2, 1, 0)
 
 
+@pytest.mark.parametrize("number", [2**53, 2**53 + 1, -(2**53) - 1, -7])
+def test_a_whole_number_stays_whole_among_doubles(db, number):
+    with db.connect(write=True) as connection, transaction(connection):
+        table = create(connection)
+        insert_columns(connection, table, as_columns(table, {"n": [number], "x": [np.nan], "small": [3.0]}))
+        assert repr(connection.exec_driver_sql("SELECT n, x, small FROM trial").one()) == repr((number, None, 3))
+
+
 @pytest.mark.parametrize("value", [32768, 0.5, np.inf])
 def test_what_an_integer_column_cannot_hold_is_refused_not_wrapped(db, value):
     with db.connect(write=True) as connection, transaction(connection):

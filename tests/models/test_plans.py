@@ -10,7 +10,7 @@ import ionodb
 from ionodb.models import engines
 from ionodb.pipelines.export.run import export
 from ionodb.pipelines.maintain.remove import remove
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.store import holdings
 from ionodb.pipelines.store.database import reading
 from tests.support.helpers import load, scalar

@@ -11,7 +11,7 @@ from ionodb.parsers.core.content import Content
 from ionodb.pipelines.export.run import export
 from ionodb.pipelines.formats.cedar.reader import FORMAT
 from ionodb.pipelines.formats.contract import Header, Note, ReadOptions, Records
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 
 FLAVOURS = ("cbf", "blocked", "unblocked", "madrigal", "character")
 SUFFIXES = dict(zip(FLAVOURS, ("cbf", "blk", "unb", "mad", "asc"), strict=True))

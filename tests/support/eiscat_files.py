@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from ionodb.pipelines.export.run import export
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 
 V4_TYPES = {"f8": 0, "f4": 1, "i4": 2, "i2": 3, "u2": 4, "u1": 5}
 V5_TYPES = {"f8": (6, 9), "f4": (7, 7), "u1": (9, 2), "i2": (10, 3), "i4": (12, 5)}

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from ionodb.pipelines.export.run import export
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 
 NOON = 1615377600  # 2021-03-10 12:00:00 UT
 PROLOGUE = ["year", "month", "day", "hour", "min", "sec", "recno", "kindat", "kinst", "ut1_unix", "ut2_unix"]

@@ -6,7 +6,7 @@ import sqlalchemy as sa
 from ionodb.config.settings import Settings
 from ionodb.config.settings.ssies import SsiesSettings
 from ionodb.pipelines.export.run import export
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.store.database import reading
 from tests.support.helpers import load, try_load
 

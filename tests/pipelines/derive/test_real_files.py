@@ -14,7 +14,8 @@ from ionodb.config.codes import code_table
 from ionodb.parsers.core.records import Quantity
 from ionodb.pipelines.derive.positions import pointing
 from ionodb.pipelines.derive.samples import Samples
-from ionodb.pipelines.selection.selected import Selected, Selection
+from ionodb.pipelines.selection.selected import Selected
+from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.store.database import reading
 from tests.support.blocks import derived_rows
 from tests.support.helpers import address, load

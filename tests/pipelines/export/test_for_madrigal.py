@@ -16,7 +16,7 @@ from ionodb.pipelines.export.run import export
 from ionodb.pipelines.export.standing import refresh
 from ionodb.pipelines.formats.ssies.samples import write_samples
 from ionodb.pipelines.selection import selected
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from tests.support.cedar_files import MISSING, Data, Text, arrays_of, at, cards_of, dataset, kod, records_of
 from tests.support.helpers import address, invoke, load
 from tests.support.madrigal_files import NOON, PROLOGUE, read_listing, read_table, write_file, write_profiles

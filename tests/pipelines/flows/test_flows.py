@@ -15,7 +15,7 @@ from ionodb.pipelines.flows.runtime import prefect_api
 from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.formats.contract import ReadOptions
 from ionodb.pipelines.ingest.run import IngestOptions
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from tests.support.helpers import address, load, run, scalar
 from tests.support.plain_files import plain_file, snapshot, write
 from tests.support.prefect_server import eventually, last_run, of_run, prefect_url  # noqa: F401

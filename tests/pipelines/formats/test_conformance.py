@@ -14,7 +14,8 @@ from ionodb.pipelines.formats.contract import ReadOptions, Records
 from ionodb.pipelines.formats.registry import readers
 from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.maintain.verify import verify
-from ionodb.pipelines.selection.selected import Selected, Selection
+from ionodb.pipelines.selection.selected import Selected
+from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.sources.detect import detect
 from ionodb.pipelines.sources.unpack import COMPRESSION_SUFFIX
 from ionodb.pipelines.store.database import reading

@@ -5,7 +5,6 @@ import random
 import resource
 import shutil
 import signal
-import subprocess
 import tempfile
 import time
 from pathlib import Path
@@ -18,10 +17,10 @@ from ionodb.models.engines import Database
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.store.database import reading
 from tests.pipelines.sources.test_unpack import zipped
-from tests.support.helpers import ENGINES, IONODB, address, load, rows, run, scalar
+from tests.support.helpers import ENGINES, load, rows, run, scalar
 from tests.support.plain_files import plain_file, snapshot, write
+from tests.support.processes import _no_process_outlives_a_failed_test, all_ended, launch, start, wait_until  # noqa: F401
 
-STARTED = []
 SMALL_FILES = 180
 SHARED_ENGINES = [name for name in ENGINES if name != "duckdb"]
 
@@ -58,47 +57,6 @@ def unbroken(incoming, new_database):
         return made[engine]
 
     return of
-
-
-@pytest.fixture(autouse=True)
-def _no_process_outlives_a_failed_test():
-    yield
-    while STARTED:
-        STARTED.pop().kill()
-
-
-def heed_ctrl_c():
-    """A shell's background job, which this test run may be, inherits that SIGINT is ignored."""
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-
-
-def launch(database, *arguments):
-    command = [*IONODB, *map(str, arguments), "--db", address(database)]
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    STARTED.append(subprocess.Popen(command, start_new_session=True, preexec_fn=heed_ctrl_c, **pipes))
-    return STARTED[-1]
-
-
-def start(database, *paths):
-    return launch(database, "ingest", *paths, "--workers", 2)
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not (found := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.03)
-    return found
-
-
-def all_ended(processes):
-    def is_over(process):
-        try:
-            return process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(is_over, processes))
 
 
 def loaded_files(database):

@@ -5,7 +5,7 @@ import pytest
 
 from ionodb.pipelines.maintain.refresh import refresh, stale_files
 from ionodb.pipelines.maintain.verify import verify
-from ionodb.pipelines.selection.selected import EmptySelection
+from ionodb.pipelines.selection.terms import EmptySelection
 from ionodb.pipelines.store.database import reading
 from tests.pipelines.conjunctions.test_search import NOON, record, zenith_radar
 from tests.support.helpers import execute, invoke, load, rows, run, scalar

@@ -20,7 +20,7 @@ from ionodb.pipelines.plots.ionogram import plot_ionogram
 from ionodb.pipelines.plots.profiles import plot_profiles
 from ionodb.pipelines.plots.series import plot_series
 from ionodb.pipelines.plots.ssies import SURVEYS, plot_ssies
-from ionodb.pipelines.selection.selected import EmptySelection, Selection
+from ionodb.pipelines.selection.terms import EmptySelection, Selection
 from ionodb.pipelines.store.database import reading
 from tests.support import isis_files
 from tests.support.helpers import execute, load, rows, run, scalar

@@ -7,7 +7,7 @@ from ionodb.pipelines.export.run import export
 from ionodb.pipelines.formats.ssies.tapes import sample_flight as truth
 from ionodb.pipelines.formats.ssies.tapes.samples import data_records, integer_words, playback
 from ionodb.pipelines.reduce.run import Reduction, reduce_telemetry
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from tests.support.helpers import ENGINES, load, scalar
 from tests.support.ssies_tapes import CALIBRATION, NOON, columns, counts, frames_of, moment, telemetry, write_tape
 

@@ -17,7 +17,7 @@ from ionodb.pipelines.formats.ssies.tapes.samples import backward, data_records,
 from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.reduce.run import Reduction, read_calibration, reduce_telemetry
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from tests.support.helpers import invoke, load, rows, run, scalar
 from tests.support.plain_files import snapshot
 from tests.support.prefect_server import last_run, of_run, prefect_url  # noqa: F401

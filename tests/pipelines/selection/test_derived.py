@@ -19,7 +19,7 @@ from ionodb.models.engines import Database
 from ionodb.notices import NoteWarning
 from ionodb.pipelines.export.standing import refresh
 from ionodb.pipelines.plots.series import plot_series
-from ionodb.pipelines.selection.selected import EmptySelection, Selection
+from ionodb.pipelines.selection.terms import EmptySelection, Selection
 from ionodb.pipelines.store.database import reading
 from tests.support.helpers import address, execute, run
 

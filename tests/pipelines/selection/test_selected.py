@@ -2,7 +2,8 @@ from datetime import datetime
 
 import pytest
 
-from ionodb.pipelines.selection.selected import EmptySelection, Selected, Selection
+from ionodb.pipelines.selection.selected import Selected
+from ionodb.pipelines.selection.terms import EmptySelection, Selection
 from ionodb.pipelines.store.database import reading
 from tests.support.helpers import load
 from tests.support.plain_files import data_record, plain_file, write

@@ -11,7 +11,7 @@ from scipy.io import loadmat
 
 import ionodb
 from ionodb.pipelines.export.run import export
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from tests.support.eiscat_files import exported, mat5, word_records
 from tests.support.helpers import address, load, rows, run, scalar, try_load
 from tests.support.plain_files import write

@@ -10,7 +10,7 @@ from scipy.io import savemat
 
 import ionodb
 from ionodb.pipelines.export.run import export
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from tests.support.eiscat_files import exported, mat4, mat5, spec_result, word_records, write_mat73
 from tests.support.helpers import address, execute, load, rows, scalar, try_load
 from tests.support.plain_files import snapshot, write

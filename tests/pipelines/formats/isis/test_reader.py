@@ -13,7 +13,7 @@ from ionodb.config.settings.isis import IonogramSettings
 from ionodb.pipelines.export.run import export
 from ionodb.pipelines.formats.isis.arrays import read_ionogram
 from ionodb.pipelines.formats.isis.samples import write_samples
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.store.database import reading
 from tests.parsers.isis.test_ionograms import FIELDS_1, FIELDS_2
 from tests.support import isis_files as files

@@ -8,7 +8,8 @@ from ionodb.config.codes import code_table
 from ionodb.config.units import same_unit
 from ionodb.models.reading import read_numbers
 from ionodb.pipelines.export.tables.flat import flat_frame
-from ionodb.pipelines.selection.selected import Selected, Selection
+from ionodb.pipelines.selection.selected import Selected
+from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.store.database import reading
 from tests.support.helpers import ENGINES, load, other_notes, rows
 from tests.support.madrigal_files import PROLOGUE, REAL_FILES, exported, read_listing, read_table

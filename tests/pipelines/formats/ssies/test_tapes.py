@@ -23,7 +23,7 @@ from ionodb.pipelines.formats.ssies.tapes.samples import (
 )
 from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.reduce.listing import playback_list, tape_counts
-from ionodb.pipelines.selection.selected import Selection
+from ionodb.pipelines.selection.terms import Selection
 from tests.support.helpers import load, rows, scalar, try_load
 from tests.support.ssies_tapes import NOON, columns, counts, frames_of, tape_settings, telemetry, write_tape
 
