@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,13 @@ from .sqlite_engine import SqliteConnection, begin_reading, execute_when_free, o
 
 _WRITERS_LOCK = int.from_bytes(b"ionodb")
 _FILE_ENGINES = ("sqlite", "duckdb")
+_OPENING: ContextVar[tuple[Path, bool]] = ContextVar("the SQLite file that is being opened, and whether to write")
+
+
+@cache
+def _sqlite_engine() -> sa.Engine:
+    """One for all files, since an engine keeps the statements that it has compiled: a third of a small load."""
+    return sa.create_engine("sqlite://", creator=lambda: open_sqlite(*_OPENING.get()), poolclass=sa.NullPool)
 
 
 def _parse(target: str) -> sa.URL:
@@ -63,9 +72,8 @@ class Database:
     @contextmanager
     def connect(self, *, write: bool = False) -> Iterator[sa.Connection]:
         """A connection, with no check of the schema. A reading one sees one snapshot, and cannot write."""
-        engine = self._engine(write)
         try:
-            with engine.connect() as connection:
+            with self._connection(write) as connection:
                 driver: Any = connection.connection.driver_connection
                 if not write and self.kind == "sqlite":
                     begin_reading(driver)
@@ -88,12 +96,18 @@ class Database:
             if explained := explain(error, str(self)):
                 raise explained from None
             raise
+
+    def _connection(self, write: bool) -> sa.Connection:
+        if self.kind != "sqlite" or not self.path:
+            return self._engine(write).connect()
+        opening = _OPENING.set((self.path, write))
+        try:
+            return _sqlite_engine().connect()
         finally:
-            engine.dispose()
+            _OPENING.reset(opening)
 
     def _engine(self, write: bool) -> sa.Engine:
-        if self.kind == "sqlite" and (path := self.path):
-            return sa.create_engine("sqlite://", creator=lambda: open_sqlite(path, write), poolclass=sa.NullPool)
+        """It has no pool, so it holds nothing once its connection is closed."""
         if self.kind == "duckdb":
             from .duckdb_engine import duckdb_engine
 
