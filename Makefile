@@ -82,7 +82,7 @@ LOWEST_TESTS := \
 lowest: .venv-lowest/.installed
 	rm -rf build/lowest && mkdir -p build/lowest
 	cd build/lowest && PREFECT_API_URL= ../../.venv-lowest/bin/ionodb demo --db demo.duckdb
-	.venv-lowest/bin/pytest $(LOWEST_TESTS)
+	IONODB_TEST_ENGINES=sqlite,postgresql,duckdb .venv-lowest/bin/pytest $(LOWEST_TESTS)
 
 # Pins, so that a bound which cannot be installed is an error. What they depend on comes at its newest, as for a user.
 .venv-lowest/.installed: pyproject.toml tests/lowest/bounds.py

@@ -15,6 +15,7 @@ from ionodb.models.engines import Database
 from ionodb.pipelines.formats.samples import write_day
 from ionodb.pipelines.maintain.upgrade import upgrade_database
 from tests.support.helpers import ENGINES, load
+from tests.support.prefect_server import RUNNING, shared_server
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -150,6 +151,21 @@ def db(new_database, engine):
 def sqlite_db(new_database):
     """An empty database, for tests of what cannot depend on the engine."""
     return new_database("sqlite")
+
+
+@pytest.fixture
+def prefect_url(monkeypatch):
+    """Configures the shared server as the Prefect API, for this process and the commands that it runs."""
+    url = shared_server().api_url
+    monkeypatch.setenv("PREFECT_API_URL", url)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    return url
+
+
+def pytest_runtest_teardown(nextitem):
+    """An idle Prefect server keeps polling its database."""
+    if nextitem is None or "prefect_url" not in nextitem.fixturenames:
+        RUNNING.close()
 
 
 def pytest_collection_finish():

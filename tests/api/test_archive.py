@@ -11,7 +11,7 @@ import pytest
 from scipy.io import loadmat
 
 import ionodb
-from tests.support.helpers import address, run
+from tests.support.helpers import address, invoke
 
 PAGE = (Path(__file__).parents[2] / "docs/reference/python.md").read_text(encoding="utf-8")
 
@@ -136,12 +136,12 @@ def test_the_command_filters_as_the_method_does(day_folder, sqlite_db, tmp_path)
     archive = ionodb.open(address(sqlite_db))
     archive.ingest(day_folder / "cedar", day_folder / "madrigal")
     options = ("--filter", "gdalt=200:400", "--filter", "ti=:1200", "--start", "1989-072T12:00+01:00")
-    assert run("export", tmp_path / "out.parquet", *options, db=sqlite_db).returncode == 0
+    assert invoke("export", tmp_path / "out.parquet", *options, db=sqlite_db).returncode == 0
     wanted = "SELECT ti FROM plasma WHERE altitude_km BETWEEN 200 AND 400 AND ti <= 1200 AND time >= '1989-03-13 11:00'"
     expected = sorted(archive.query(wanted).ti)
     assert sorted(pd.read_parquet(tmp_path / "out.parquet").ti) == expected != []
     assert sorted(archive.select(filter=options[1:4:2], start=options[5]).ti) == expected
-    assert run("export", tmp_path / "no.csv", "--filter", "ti=3", "--end", "1/2/1989", db=sqlite_db).returncode == 2
+    assert invoke("export", tmp_path / "no.csv", "--filter", "ti=3", "--end", "1/2/1989", db=sqlite_db).returncode == 2
 
 
 def test_importing_is_light_and_every_public_name_exists():

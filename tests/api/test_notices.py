@@ -5,7 +5,7 @@ import warnings
 import pytest
 
 import ionodb
-from tests.support.helpers import address, execute, load, run
+from tests.support.helpers import address, execute, invoke, load
 from tests.support.plain_files import plain_file, write
 
 
@@ -32,7 +32,7 @@ def test_ingest(new_database, tmp_path):
     write(tmp_path / "cut.cbf", plain_file(950)[:-10])
     write(tmp_path / "cut.cbf.gz", b"\x1f\x8b\x08 damaged")
     found = issued(ionodb.open(address(new_database())).ingest, tmp_path, salvage=True)
-    done = run("ingest", tmp_path, "--salvage", db=new_database())
+    done = invoke("ingest", tmp_path, "--salvage", db=new_database())
     assert_same(found, [ionodb.FileWarning, ionodb.RejectedFileWarning], done)
 
 
@@ -40,25 +40,29 @@ def test_export(sqlite_db, tmp_path):
     load(sqlite_db, write(tmp_path / "a", plain_file(900)))
     execute(sqlite_db, "UPDATE record_values SET value = 1e30 WHERE code = 550")
     found = issued(ionodb.open(address(sqlite_db)).export, tmp_path / "a.cbf")
-    assert_same(found, [ionodb.NoteWarning, ionodb.UnfitValuesWarning], run("export", tmp_path / "b.cbf", db=sqlite_db))
+    assert_same(
+        found, [ionodb.NoteWarning, ionodb.UnfitValuesWarning], invoke("export", tmp_path / "b.cbf", db=sqlite_db)
+    )
 
 
 def test_the_notes_of_export_and_select(new_day, tmp_path):
     database, config = new_day(), write(tmp_path / "a.toml", b"[ionograms]\nexport_scan_lines = true\n")
     archive = ionodb.open(address(database), config=config)
     source = archive.query("SELECT f.path FROM files f JOIN ionograms i ON i.file_id = f.id").path[0]
-    done = run("export", tmp_path / "a.csv", "--source", source, "--scan-lines", db=database)
+    done = invoke("export", tmp_path / "a.csv", "--source", source, "--scan-lines", db=database)
     assert_same(issued(archive.export, tmp_path / "b.csv", source=source), [ionodb.NoteWarning], done)
     assert_same(issued(archive.select, source=source), [ionodb.NoteWarning], done)
 
 
 def test_conjunctions(filled):
-    assert_same(issued(ionodb.open(address(filled)).conjunctions), [ionodb.NoteWarning], run("conjunctions", db=filled))
+    assert_same(
+        issued(ionodb.open(address(filled)).conjunctions), [ionodb.NoteWarning], invoke("conjunctions", db=filled)
+    )
 
 
 def test_query(filled):
     sql = "SELECT count(*) FROM records WHERE start_time >= '1990-01-01T00:01'"
-    assert_same(issued(ionodb.open(address(filled)).query, sql), [ionodb.QueryWarning], run("query", sql, db=filled))
+    assert_same(issued(ionodb.open(address(filled)).query, sql), [ionodb.QueryWarning], invoke("query", sql, db=filled))
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The commands, each in a process of its own: what goes to which stream, and the exit codes."""
+"""The commands: what goes to which stream, and the exit codes."""
 
 import csv
 import io
@@ -7,10 +7,11 @@ import os
 import socket
 import subprocess
 import sys
+from unittest.mock import patch
 
 import pytest
 
-from tests.support.helpers import ENGINES, IONODB, address, load, run, try_load
+from tests.support.helpers import IONODB, address, invoke, load, only_on, run, try_load
 from tests.support.plain_files import catalogue_record, plain_file, write
 
 
@@ -41,7 +42,7 @@ def test_ingest_reports_each_rejection_and_exits_1(folder, sqlite_db):
     report = json.loads(done.stdout)
     assert (done.returncode, report["loaded"], report["rejected"], report["values"]) == (1, 1, 1, 18)
     assert f"rejected: {folder / 'cut.cbf'}: " in done.stderr
-    done = run("ingest", folder, "--salvage", db=sqlite_db)
+    done = invoke("ingest", folder, "--salvage", db=sqlite_db)
     assert (done.returncode, "salvaged 2 records" in done.stderr) == (0, True)
     assert done.stdout.startswith("Loaded 1 file (2 records, 12 values)")
 
@@ -49,7 +50,8 @@ def test_ingest_reports_each_rejection_and_exits_1(folder, sqlite_db):
 def test_the_database_is_the_flag_then_the_variable_then_the_settings_then_the_default(folder, tmp_path):
     def ingest(*flags, **variables):
         before = set(tmp_path.iterdir())
-        assert run("ingest", folder / "good.cbf", *flags, cwd=tmp_path, env=os.environ | variables).returncode == 0
+        with patch.dict(os.environ, variables):
+            assert invoke("ingest", folder / "good.cbf", *flags, cwd=tmp_path).returncode == 0
         return [path.name for path in set(tmp_path.glob("*.sqlite")) - before]
 
     assert ingest() == ["ionodb.sqlite"]
@@ -71,23 +73,24 @@ def test_query_gives_the_same_json_on_every_engine(filled):
 
 
 def test_query_keeps_text_as_text(local, tmp_path):
-    table = run("query", "SELECT text FROM header_cards", db=local).stdout
+    table = invoke("query", "SELECT text FROM header_cards", db=local).stdout
     assert "[red]A test\\x1b[2J" in table
-    done = run("query", "SELECT '=1+1' AS formula, -5 AS number, 'a,\"b' AS words", "--format", "csv", db=local)
+    done = invoke("query", "SELECT '=1+1' AS formula, -5 AS number, 'a,\"b' AS words", "--format", "csv", db=local)
     assert list(csv.reader(io.StringIO(done.stdout)))[1] == ["'=1+1", "-5", 'a,"b']
 
 
 def test_query_output_is_not_overwritten_or_left_half_made(local, tmp_path):
     out = tmp_path / "a.json"
-    assert run("query", "SELECT 1 AS a WHERE 0 = 1", "--output", out, db=local).returncode == 0
-    assert run("query", "SELECT 2 AS a", "--output", out, db=local).returncode == 1
-    assert run("query", "SELECT nonsense", "--output", out, "--overwrite", db=local).returncode == 1
+    assert invoke("query", "SELECT 1 AS a WHERE 0 = 1", "--output", out, db=local).returncode == 0
+    assert invoke("query", "SELECT 2 AS a", "--output", out, db=local).returncode == 1
+    assert invoke("query", "SELECT nonsense", "--output", out, "--overwrite", db=local).returncode == 1
     assert [json.loads(path.read_text()) for path in tmp_path.iterdir()] == [[]]
 
 
 def test_query_warns_of_a_time_that_sqlite_would_compare_wrongly(local):
     assert (
-        "with a space" in run("query", "SELECT 1 FROM records WHERE start_time > '1990-01-01T00:01'", db=local).stderr
+        "with a space"
+        in invoke("query", "SELECT 1 FROM records WHERE start_time > '1990-01-01T00:01'", db=local).stderr
     )
 
 
@@ -104,7 +107,7 @@ def test_status_shows_the_last_run_the_coverage_and_the_rejections(filled):
     assert [(i["kinst"], i["records"], i["end_time"]) for i in status["instruments"]] == [
         (72, 3, "1990-01-01 00:02:30")
     ]
-    assert "cut.cbf: " in run("status", db=filled).stdout
+    assert "cut.cbf: " in invoke("status", db=filled).stdout
 
 
 @pytest.mark.parametrize(
@@ -117,16 +120,16 @@ def test_status_shows_the_last_run_the_coverage_and_the_rejections(filled):
     ],
 )
 def test_list(local, what, column, values):
-    assert [row[column] for row in json.loads(run("list", what, "--json", db=local).stdout)] == values
-    assert len(run("list", what, db=local).stdout.splitlines()) == len(values) + 2
+    assert [row[column] for row in json.loads(invoke("list", what, "--json", db=local).stdout)] == values
+    assert len(invoke("list", what, db=local).stdout.splitlines()) == len(values) + 2
 
 
 def test_inspect_needs_no_database(folder, tmp_path):
     found = json.loads(run("inspect", folder / "good.cbf", "--records", "--json", cwd=tmp_path).stdout)
     assert (found["format"], found["n_records"], found["kinds"][0]["kindat"]) == ("unblocked", 3, 6000)
     assert [record["kind"] for record in found["records"]] == ["catalogue", "data", "data", "data"]
-    assert "ti(550)" in run("inspect", folder / "good.cbf", "--records", cwd=tmp_path).stdout
-    assert run("inspect", folder / "cut.cbf", cwd=tmp_path).returncode == 1
+    assert "ti(550)" in invoke("inspect", folder / "good.cbf", "--records", cwd=tmp_path).stdout
+    assert invoke("inspect", folder / "cut.cbf", cwd=tmp_path).returncode == 1
     assert list(tmp_path.iterdir()) == []
 
 
@@ -134,8 +137,8 @@ def test_export_writes_once_and_an_empty_selection_says_what_there_is(filled, fo
     out = tmp_path / "a.unb"
     assert run("export", out, "--source", "good.cbf", db=filled).returncode == 0
     assert out.read_bytes() == (folder / "good.cbf").read_bytes()
-    assert "--overwrite" in run("export", out, db=filled).stderr
-    empty = run("export", out, "--overwrite", "--start", "2000-01-01", db=filled)
+    assert "--overwrite" in invoke("export", out, db=filled).stderr
+    empty = invoke("export", out, "--overwrite", "--start", "2000-01-01", db=filled)
     assert (empty.returncode, "72 tro" in empty.stderr, "1990-01-01" in empty.stderr) == (1, True, True)
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [(folder / "good.cbf").read_bytes()]
 
@@ -143,9 +146,9 @@ def test_export_writes_once_and_an_empty_selection_says_what_there_is(filled, fo
 def test_remove_and_verify(folder, sqlite_db, tmp_path):
     load(sqlite_db, write(tmp_path / "a", plain_file(900)))
     write(tmp_path / "a", plain_file(950))
-    assert [run("verify", *flags, db=sqlite_db).returncode for flags in ((), ("--sources",))] == [0, 1]
-    assert "Would remove 3 records of 1 file" in run("remove", "a", "--dry-run", db=sqlite_db).stdout
-    assert [run("remove", "a", db=sqlite_db).returncode for _ in range(2)] == [0, 1]
+    assert [invoke("verify", *flags, db=sqlite_db).returncode for flags in ((), ("--sources",))] == [0, 1]
+    assert "Would remove 3 records of 1 file" in invoke("remove", "a", "--dry-run", db=sqlite_db).stdout
+    assert [invoke("remove", "a", db=sqlite_db).returncode for _ in range(2)] == [0, 1]
 
 
 @pytest.mark.parametrize(
@@ -163,23 +166,22 @@ def test_remove_and_verify(folder, sqlite_db, tmp_path):
     ids=" ".join,
 )
 def test_wrong_usage_exits_2(local, arguments, tmp_path):
-    done = run(*arguments, db=local, cwd=tmp_path)
+    done = invoke(*arguments, db=local, cwd=tmp_path)
     assert (done.returncode, done.stdout) == (2, "")
 
 
 def test_a_password_is_not_shown_when_the_server_cannot_be_reached():
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and not listening
-        done = run("status", "--db", f"postgresql://ann:s3cret@127.0.0.1:{ours.getsockname()[1]}/db")
+        done = invoke("status", "--db", f"postgresql://ann:s3cret@127.0.0.1:{ours.getsockname()[1]}/db")
     assert (done.returncode, "ann:***@127.0.0.1" in done.stderr, "s3cret" in done.stderr) == (1, True, False)
 
 
-@pytest.mark.skipif("duckdb" not in ENGINES, reason="DuckDB is not among IONODB_TEST_ENGINES")
-def test_duckdb_says_who_holds_the_file(new_database, folder):
-    database = new_database("duckdb")
-    load(database, folder / "good.cbf")
-    with database.connect():
-        done = run("ingest", folder, db=database)
+@only_on("duckdb")
+def test_duckdb_says_who_holds_the_file(db, folder):
+    load(db, folder / "good.cbf")
+    with db.connect():
+        done = run("ingest", folder, db=db)
     assert (done.returncode, f"(process {os.getpid()})" in done.stderr) == (1, True)
 
 

@@ -17,7 +17,7 @@ from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.store.database import writing
 from tests.support.helpers import IONODB, rows, run
 from tests.support.plain_files import plain_file, write
-from tests.support.prefect_server import PATIENCE_SECONDS, ask, eventually, of_run, prefect_url  # noqa: F401
+from tests.support.prefect_server import PATIENCE_SECONDS, ask, eventually, of_run
 
 SETTINGS = """db = "archive.sqlite"
 [serve]
@@ -158,7 +158,7 @@ def test_on_its_own_server_a_dropped_file_reaches_sql_and_the_export_while_a_hal
     assert not home.exists()
 
 
-def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, prefect_url):  # noqa: F811
+def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, prefect_url):
     database, api = settle(tmp_path), prefect_url
     write(tmp_path / "in/first.unb", plain_file(1000))
     with writing(database) as connection, transaction(connection), running(tmp_path, "serve") as serve:

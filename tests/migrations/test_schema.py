@@ -21,8 +21,6 @@ from ionodb.pipelines.store.database import reading
 from tests.support.helpers import execute, invoke, load, rows, scalar, try_load
 from tests.support.plain_files import plain_file, write
 
-pytestmark = pytest.mark.every_engine
-
 # What scripts may rely on. Names may be added here, and never taken away.
 PUBLIC = {
     "files": "id path name sha256 format status message ingested_at",
@@ -61,6 +59,7 @@ def db(absent_database, engine):
     return absent_database(engine)
 
 
+@pytest.mark.every_engine
 def test_a_new_database_has_the_public_names_and_the_code_tables(db):
     assert upgrade_database(db) == (None, REVISIONS[-1])
     for name, columns in PUBLIC.items():
@@ -70,6 +69,7 @@ def test_a_new_database_has_the_public_names_and_the_code_tables(db):
     assert verify(db).problems == []
 
 
+@pytest.mark.every_engine
 def test_the_migrations_build_what_the_models_describe(db):
     upgrade_database(db)
     with reading(db) as connection:
@@ -148,6 +148,7 @@ def test_a_file_that_is_no_database_is_refused_untouched(new_database, kind):
     assert database.path.read_bytes() == plain_file(900)
 
 
+@pytest.mark.every_engine
 def test_nothing_is_written_to_a_schema_that_has_drifted(db, tmp_path):
     execute(db, "CREATE TABLE my_notes (note TEXT)")
     load(db, write(tmp_path / "a", plain_file(900)))

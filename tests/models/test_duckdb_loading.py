@@ -14,6 +14,7 @@ from ionodb.models.engines import transaction
 from ionodb.models.tables.core import record_values
 from ionodb.pipelines.store.database import writing
 from ionodb.pipelines.store.value_rows import in_row_groups
+from tests.support.helpers import only_on
 from tests.support.plain_files import plain_file, write
 
 TEXTS = ["", "it's", "'; DROP TABLE files; --", "a\\", "\\'", "$1 $2 ? :a %s /*", "$$", "Tromsø", "a\nb", "a\0b"]
@@ -58,9 +59,10 @@ def test_values_that_are_loaded_in_whole_row_groups_arrive_once_and_in_order(con
     assert np.array_equal(stored["value"], numbers / 2)
 
 
-def test_ten_million_real_values_come_back_word_for_word(real_data, tmp_path):
+@only_on("duckdb")
+def test_ten_million_real_values_come_back_word_for_word(real_data, engine, tmp_path):
     """Smaller loads do not show the crash of DuckDB 1.2 on two threads."""
     source, out = millstone.one_file(tmp_path / "in.unb", 92), tmp_path / "out.unb"
     for arguments in (("ingest", source), ("export", out)):
-        subprocess.run([sys.executable, "-m", "ionodb", *arguments, "--db", tmp_path / "a.duckdb"], check=True)
+        subprocess.run([sys.executable, "-m", "ionodb", *arguments, "--db", tmp_path / f"a.{engine}"], check=True)
     assert out.read_bytes() == source.read_bytes()

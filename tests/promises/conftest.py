@@ -36,13 +36,13 @@ def documented(release):
     return {name: re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE) for name, text in sections}
 
 
-def contents(database, names, source=None):
+def contents(database, names):
     """The rows of each table or view, in no order."""
     found = {}
     with database.connect() as connection:
         for name, columns in names.items():
             listed = ", ".join(f'"{column}"' for column in columns)
-            sql = f"SELECT {listed} FROM " + (source or f'"{name}"')
+            sql = f'SELECT {listed} FROM "{name}"'
             found[name] = Counter(map(tuple, connection.exec_driver_sql(sql).all()))
     return found
 

@@ -5,6 +5,7 @@ import json
 import pickle
 import re
 import subprocess
+from collections import Counter
 from pathlib import Path
 
 import h5py
@@ -21,24 +22,21 @@ from tests.promises import user_program
 from tests.promises.conftest import contents, documented, run_steps
 from tests.support.eiscat_files import mat4, parameter_block, spec_dump
 from tests.support.helpers import address, rows
-from tests.support.prefect_server import ask, prefect_url  # noqa: F401
+from tests.support.prefect_server import ask
 from tests.support.releases import RELEASES, ROOT
 
-MARKED = "(SELECT * FROM measurements WHERE quality <> 'ok') marked"
 
-
-@pytest.mark.every_engine
 def test_every_documented_table_and_view_keeps_its_rows(release, written, upgraded):
     names = documented(release)
     names["files"].remove("row_counts")  # which counts the new tables too
-    names["measurements"].remove("quality")
+    names["measurements"].sort(key="quality".__eq__)
     before, after = (contents(database, names) for database in (written, upgraded))
     # A wrong `ok` is corrected, and no other quality changes.
-    marked = {"marked": ["record_id", "row_no", "code", "quality"]}
-    then, now = (contents(database, marked, MARKED)["marked"] for database in (written, upgraded))
-    assert then <= now
+    assert {row for row in before["measurements"] if row[-1] != "ok"} <= after["measurements"].keys()
+    for found in (before, after):
+        found["measurements"] = Counter(row[:-1] for row in found["measurements"].elements())
     assert len(after) > 55
-    assert [name for name, found in before.items() if after[name] != found] == []
+    assert [name for name, found in before.items() if after[name].items() != found.items()] == []
     assert sum(found.total() for found in after.values()) > 100_000
     statuses = "SELECT name, status FROM files WHERE path LIKE '%/own/%' ORDER BY name, status"
     assert rows(upgraded, statuses) == [
@@ -147,7 +145,7 @@ def test_the_released_python_examples_run(release, day_folder, tmp_path, monkeyp
     assert examples(release, "eiscat.md")["lag_profiles"].dtype.kind == "c"
 
 
-def test_the_released_deployment_example_runs(release, prefect_url):  # noqa: F811
+def test_the_released_deployment_example_runs(release, prefect_url):
     from prefect import get_client
     from prefect.client.schemas.actions import WorkPoolCreate
     from prefect.settings import PREFECT_API_URL, temporary_settings

@@ -13,13 +13,10 @@ from ionodb.models.revisions import stored_objects
 from ionodb.pipelines.maintain.upgrade import upgrade_database
 from ionodb.pipelines.maintain.verify import verify
 from tests.promises.conftest import contents, run_steps
-from tests.support.helpers import ENGINES, IONODB, address, load, rows, run, scalar
+from tests.support.helpers import IONODB, address, invoke, load, only_on, rows, scalar
 from tests.support.index_files import madrigal_indices
 from tests.support.plain_files import plain_file, snapshot, wide_record, write
 from tests.support.roles import needs_postgresql, new_role, sql
-
-pytestmark = pytest.mark.every_engine
-PACKING_ENGINES = [name for name in ENGINES if name != "duckdb"]
 
 
 @pytest.fixture(scope="module")
@@ -47,6 +44,7 @@ def as_it_is(database, *statements):
             connection.exec_driver_sql(statement)
 
 
+@pytest.mark.every_engine
 def test_an_upgraded_database_equals_a_fresh_one(old_database, db, incoming):
     old = old_database(db.kind)
     upgrade_database(old)
@@ -59,6 +57,7 @@ def test_an_upgraded_database_equals_a_fresh_one(old_database, db, incoming):
         assert stored_objects(one) == stored_objects(other)
 
 
+@pytest.mark.every_engine
 def test_corrections_that_no_slot_can_hold_are_kept(old_database, engine):
     as_it_is(
         old := old_database(engine),
@@ -76,11 +75,11 @@ def test_corrections_that_no_slot_can_hold_are_kept(old_database, engine):
     assert contents(old, names) == before
 
 
-@pytest.mark.parametrize("kind", PACKING_ENGINES)
+@only_on("sqlite", "postgresql")
 def test_killed_it_leaves_the_old_database_whole_and_finished_it_gives_the_space_back(
-    release, absent_database, tmp_path, kind
+    release, absent_database, tmp_path, engine
 ):
-    database, source = absent_database(kind), write(tmp_path / "a", plain_file(900, records=600, rows=500))
+    database, source = absent_database(engine), write(tmp_path / "a", plain_file(900, records=600, rows=500))
     run_steps(release, ["ingest", address(database), source])
     source.unlink()
 
@@ -100,7 +99,7 @@ def test_killed_it_leaves_the_old_database_whole_and_finished_it_gives_the_space
     by_the_release = release.python("-m", "ionodb", "query", total, "--format", "csv", "--db", address(database))
     expected = (601_200, 600 * (90 + sum(range(200, 700)) + sum(range(900, 1400))), 3_000_000)
     assert tuple(map(float, by_the_release.split()[-1].split(","))) == expected
-    done = run("db", "upgrade", db=database)
+    done = invoke("db", "upgrade", db=database)
     assert ("was upgraded from" in done.stdout, "Converting: 100%" in done.stderr) == (True, True)
     assert (rows(database, total), size() < 0.9 * old_size) == ([expected], True)
 

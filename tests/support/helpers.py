@@ -7,6 +7,7 @@ import sys
 from contextlib import chdir, redirect_stderr, redirect_stdout
 from unittest.mock import patch
 
+import pytest
 import sqlalchemy as sa
 
 from ionodb.cli.main import main
@@ -18,6 +19,11 @@ from ionodb.pipelines.store.database import reading, writing
 
 ENGINES = os.environ.get("IONODB_TEST_ENGINES", "sqlite,postgresql,duckdb").split(",")
 IONODB = (sys.executable, "-m", "ionodb")
+
+
+def only_on(*engines):
+    """For a slow test of some engines. Like any other, it goes beyond SQLite only if IONODB_TEST_ENGINES is set."""
+    return pytest.mark.parametrize("engine", [name for name in engines if name in ENGINES], indirect=True)
 
 
 def try_load(database, *paths, settings=None, workers=1, **read_options):

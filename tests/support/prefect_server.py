@@ -1,36 +1,29 @@
-"""One real Prefect server for all the tests of a process. Import `prefect_url` into a test module to use it."""
+"""One real Prefect server for all the tests that use the fixture `prefect_url`."""
 
-import atexit
 import tempfile
 import time
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 
 import httpx
-import pytest
 
 from ionodb.pipelines.flows.server import OwnServer, listen
 
 PATIENCE_SECONDS = 300
+RUNNING = ExitStack()
+"""Closing it stops the server."""
 
 
 @cache
 def shared_server():
-    home = tempfile.TemporaryDirectory(prefix="ionodb-test-prefect-", ignore_cleanup_errors=True)
+    home = RUNNING.enter_context(tempfile.TemporaryDirectory(prefix="ionodb-test-prefect-", ignore_cleanup_errors=True))
     with listen() as listener:
-        server = OwnServer(listener, Path(home.name), history_days=1)
-    atexit.register(lambda: (server.child.stop(), home.cleanup()))
+        server = OwnServer(listener, Path(home), history_days=1)
+    RUNNING.callback(server.child.stop)
+    RUNNING.callback(shared_server.cache_clear)
     server.wait_until_ready()
     return server
-
-
-@pytest.fixture
-def prefect_url(monkeypatch):
-    """Configures the shared server as the Prefect API, for this process and the commands that it runs."""
-    url = shared_server().api_url
-    monkeypatch.setenv("PREFECT_API_URL", url)
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    return url
 
 
 def ask(url, what, **body):

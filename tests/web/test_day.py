@@ -13,7 +13,7 @@ from madrigalWeb.madrigalWeb import MadrigalData
 
 import ionodb
 from ionodb.pipelines.export.registry import writers
-from tests.support.helpers import address, rows, run, scalar
+from tests.support.helpers import address, invoke, rows, scalar
 from tests.support.madrigal_files import read_table
 from tests.support.web_server import web_server
 
@@ -188,7 +188,7 @@ def test_the_form_its_command_and_its_python_give_the_same_file(sqlite_day, tmp_
     )
     assert got.headers["content-disposition"] == 'attachment; filename="selection.csv"'
     assert got.text.count("\n") > 20
-    assert run(*shlex.split(command)[1:], db=database, cwd=tmp_path).returncode == 0
+    assert invoke(*shlex.split(command)[1:], db=database, cwd=tmp_path).returncode == 0
     assert (tmp_path / "selection.csv").read_bytes() == got.content
     (tmp_path / "selection.csv").unlink()
     monkeypatch.chdir(tmp_path)

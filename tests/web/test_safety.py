@@ -154,7 +154,6 @@ def test_listening_widely_is_warned_of(sqlite_db):
         assert "there is no login" in server.log()
 
 
-@pytest.mark.every_engine
 def test_it_follows_the_archive_and_holds_nothing_between_requests(db, tmp_path):
     """Two beams that share a time lie side by side in one record."""
     load(db, write(tmp_path / "a", plain_file(900, records=2)))

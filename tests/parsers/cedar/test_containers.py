@@ -106,9 +106,9 @@ def test_madrigal_records_may_end_at_any_place_in_a_block(words):
 
 @pytest.mark.parametrize("flavour", FLAVOURS)
 def test_records_that_straddle_chunks(flavour):
-    blocks = [item.block for item in items(dataset(long_records(450), flavour)) if isinstance(item, Records)]
+    blocks = [item.block for item in items(dataset(long_records(900), flavour)) if isinstance(item, Records)]
     assert len(blocks) > 1
-    assert [n for block in blocks for n in block.record_id.tolist()] == list(range(450))
+    assert [n for block in blocks for n in block.record_id.tolist()] == list(range(900))
     assert all((block.vectors[1].values == block.record_id[block.row_record()]).all() for block in blocks)
 
 

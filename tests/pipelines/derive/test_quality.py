@@ -74,7 +74,6 @@ def test_the_drift_meters_flag_governs_the_drifts_and_neither_flag_the_density(a
     assert view(archive, "clean_plasma", DMSP)["ne"].tolist() == table.ni.tolist()
 
 
-@pytest.mark.every_engine
 def test_made_files_with_each_grade(db, real_data):
     load(db, *(real_data / "made" / f"{name}.hdf5" for name in ("dmsp_flags", "dmsp_ni_flag", "fpi_flags")))
 

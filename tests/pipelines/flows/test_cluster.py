@@ -19,9 +19,9 @@ from ionodb.pipelines.formats.contract import ReadOptions
 from ionodb.pipelines.ingest.run import IngestOptions
 from ionodb.pipelines.sources.discover import discover
 from ionodb.pipelines.store.database import writing
-from tests.support.helpers import IONODB, run, scalar, try_load
+from tests.support.helpers import IONODB, only_on, run, scalar, try_load
 from tests.support.plain_files import plain_file, snapshot, write
-from tests.support.prefect_server import PATIENCE_SECONDS, eventually, last_run, prefect_url  # noqa: F401
+from tests.support.prefect_server import PATIENCE_SECONDS, eventually, last_run
 
 pytestmark = pytest.mark.usefixtures("prefect_url")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -69,8 +69,9 @@ def on_cluster(database, folder, address, **settings):
     return run_ingest(database, [folder], options, as_flow=False)
 
 
-def test_two_workers_of_which_one_is_killed_give_the_same_rows(scheduler, new_database, tmp_path, request):
-    database, unbroken, incoming = new_database("postgresql"), new_database("postgresql"), tmp_path / "in"
+@only_on("postgresql")
+def test_two_workers_of_which_one_is_killed_give_the_same_rows(scheduler, new_database, engine, tmp_path, request):
+    database, unbroken, incoming = new_database(engine), new_database(engine), tmp_path / "in"
     for number in range(24):
         write(incoming / f"{number:02}.unb", plain_file(100 * number + 100, records=20, day=1 + number))
     write(incoming / "copy-of-00.unb", plain_file(100, records=20))
@@ -113,10 +114,11 @@ def test_two_workers_of_which_one_is_killed_give_the_same_rows(scheduler, new_da
     assert "hunter2" not in json.dumps([out, said, flow_run, *logs])
 
 
-def test_a_cluster_with_no_workers_is_an_error_not_a_hang(scheduler, new_database, tmp_path):
+@only_on("postgresql")
+def test_a_cluster_with_no_workers_is_an_error_not_a_hang(scheduler, db, tmp_path):
     write(tmp_path / "a.unb", plain_file(1000))
     with pytest.raises(IonodbError, match=r"has had no workers for 5 s|does not answer"):
-        on_cluster(new_database("postgresql"), tmp_path, scheduler, wait_seconds=5)
+        on_cluster(db, tmp_path, scheduler, wait_seconds=5)
 
 
 def test_a_worker_with_other_readers_or_without_the_files_says_so(sqlite_db, tmp_path):
@@ -141,9 +143,11 @@ def test_a_scheduler_that_is_down_is_named(new_database, tmp_path):
 
 
 @pytest.mark.parametrize("command", [("ingest", "."), ("serve",)])
-def test_sqlite_with_a_cluster_is_refused_with_the_reason(scheduler, tmp_path, command):
-    (tmp_path / "ionodb.toml").write_text(f"serve.incoming = '.'\ncluster.address = '{scheduler}'")
-    done = run(*command, cwd=tmp_path)
+def test_sqlite_with_a_cluster_is_refused_with_the_reason(tmp_path, command):
+    with listen() as ours:
+        address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        (tmp_path / "ionodb.toml").write_text(f"serve.incoming = '.'\ncluster.address = '{address}'")
+        done = run(*command, cwd=tmp_path)
     assert done.returncode == 2
     assert "is an SQLite file, which takes one writer at a time" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["ionodb.toml"]

@@ -18,13 +18,13 @@ from ionodb.pipelines.ingest.run import IngestOptions
 from ionodb.pipelines.selection.terms import Selection
 from tests.support.helpers import address, load, run, scalar
 from tests.support.plain_files import plain_file, snapshot, write
-from tests.support.prefect_server import eventually, last_run, of_run, prefect_url  # noqa: F401
+from tests.support.prefect_server import eventually, last_run, of_run
 
 AWKWARD_NAME = "<img src=x> [a](b) `|` **c**\n# d \x1b[31m.cbf"
 
 
 @pytest.fixture
-def api(prefect_url):  # noqa: F811
+def api(prefect_url):
     return prefect_url
 
 

@@ -14,14 +14,14 @@ from tests.support.helpers import address, rows, run
 from tests.support.madrigal_files import write_profiles
 from tests.support.madrigal_site import Experiment, File, Reply, madrigal_site
 from tests.support.plain_files import plain_file, write
-from tests.support.prefect_server import eventually, last_run, of_run, prefect_url  # noqa: F401
+from tests.support.prefect_server import eventually, last_run, of_run
 
 USER = "[download]\nuser_name = 'A'\nuser_email = 'a@private.example'\nuser_affiliation = 'C'\nretries = 0\n"
 SERVE = "[serve]\nincoming = 'in'\nworkers = 1\n"
 
 
 @pytest.fixture
-def api(prefect_url):  # noqa: F811
+def api(prefect_url):
     return prefect_url
 
 

@@ -12,7 +12,6 @@ from ionodb.pipelines.sources.download.run import download
 from tests.support.helpers import address, load, rows
 from tests.support.madrigal_files import write_profiles
 from tests.support.madrigal_site import USER
-from tests.support.prefect_server import prefect_url  # noqa: F401
 from tests.support.web_server import web_server
 
 PLASMA = "SELECT time, kinst, altitude_km, ne, ti, te, vlos FROM plasma ORDER BY 1, 2, 3, 4, 5, 6, 7"

@@ -2,10 +2,9 @@ from ionodb.pipelines.flows.runtime import prefect_api
 from tests.support.helpers import address, scalar
 from tests.support.index_files import fixed_day, fixed_file
 from tests.support.plain_files import write
-from tests.support.prefect_server import prefect_url  # noqa: F401
 
 
-def test_a_scan_loads_an_index_file_and_then_its_newer_version(prefect_url, sqlite_db, tmp_path, monkeypatch):  # noqa: F811
+def test_a_scan_loads_an_index_file_and_then_its_newer_version(prefect_url, sqlite_db, tmp_path, monkeypatch):
     config = write(tmp_path / "ionodb.toml", b"[serve]\nincoming = 'in'\nsettle_seconds = 0\nworkers = 1\n")
     monkeypatch.setenv("IONODB_CONFIG", str(config))
     monkeypatch.setenv("IONODB_DB", address(sqlite_db))

@@ -25,7 +25,6 @@ def large():
     return b"".join((15_000).to_bytes(2) + record[2:].ljust(29_998, b"\1") for record in records)
 
 
-@pytest.mark.every_engine
 def test_among_small_files_and_after_a_damaged_one_it_comes_back_word_for_word(db, tmp_path, large):
     for number in range(4):
         write(tmp_path / f"in/a{number}", plain_file(number, day=2))

@@ -12,10 +12,8 @@ from ionodb.pipelines.maintain.copy import copy_database
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.selection import Selection
 from ionodb.pipelines.store.database import exists, reading
-from tests.support.helpers import ENGINES, IONODB, address, execute, invoke, load, rows, scalar, try_load
+from tests.support.helpers import ENGINES, IONODB, address, execute, invoke, load, only_on, rows, scalar, try_load
 from tests.support.plain_files import plain_file, wide_record, write
-
-pytestmark = pytest.mark.every_engine
 
 
 def everything(database):
@@ -67,9 +65,9 @@ def test_every_format_through_all_the_engines_and_back(new_day, absent_database,
     assert written[0].read_bytes() == written[1].read_bytes()
 
 
-@pytest.mark.parametrize("kind", [name for name in ENGINES if name != "duckdb"])
-def test_it_is_one_snapshot_while_ingestion_runs(new_database, absent_database, tmp_path, kind):
-    load(origin := new_database(kind), write(tmp_path / "a", plain_file(900)))
+@only_on("sqlite", "postgresql")
+def test_it_is_one_snapshot_while_ingestion_runs(db, absent_database, tmp_path):
+    load(origin := db, write(tmp_path / "a", plain_file(900)))
     before, changes = everything(origin), iter((901, 902))
 
     def replace_the_file(*_):

@@ -23,7 +23,7 @@ from ionodb.pipelines.plots.ssies import SURVEYS, plot_ssies
 from ionodb.pipelines.selection.terms import EmptySelection, Selection
 from ionodb.pipelines.store.database import reading
 from tests.support import isis_files
-from tests.support.helpers import execute, load, rows, run, scalar
+from tests.support.helpers import execute, invoke, load, rows, scalar
 from tests.support.plain_files import write
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:XDG_RUNTIME_DIR", "error::RuntimeWarning")
@@ -397,7 +397,7 @@ def test_the_commands(archive, engine, tmp_path):
         ("altitude", "f.png", "--time", "1990-01-01 12:05", "--parameters", "ti", "--size", "9x9cm", "--title", "A"),
     ]
     for kind, name, *options in commands if engine == "sqlite" else commands[:1]:
-        done = run("plot", kind, tmp_path / name, *options, db=archive)
+        done = invoke("plot", kind, tmp_path / name, *options, db=archive)
         assert (done.returncode, done.stdout) == (0, f"Wrote {tmp_path / name}\n"), done.stderr
         assert all(line.startswith("note: ") for line in done.stderr.splitlines())
         assert (tmp_path / name).read_bytes()[:4] == (b"\x89PNG" if name.endswith("png") else b"%PDF")
@@ -414,5 +414,5 @@ def test_the_commands(archive, engine, tmp_path):
     ],
 )
 def test_wrong_usage(tmp_path, arguments, message):
-    done = run("plot", *arguments, cwd=tmp_path)
+    done = invoke("plot", *arguments, cwd=tmp_path)
     assert (done.returncode, message in done.stderr, list(tmp_path.iterdir())) == (2, True, [])

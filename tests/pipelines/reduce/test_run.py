@@ -20,7 +20,7 @@ from ionodb.pipelines.reduce.run import Reduction, read_calibration, reduce_tele
 from ionodb.pipelines.selection.terms import Selection
 from tests.support.helpers import invoke, load, rows, run, scalar
 from tests.support.plain_files import snapshot
-from tests.support.prefect_server import last_run, of_run, prefect_url  # noqa: F401
+from tests.support.prefect_server import last_run, of_run
 from tests.support.ssies_tapes import CALIBRATION, NOON, columns, frames_of, moment, write_tape
 
 VIEWS = ("ssies_drift", "ssies_scintillation", "ssies_electrons", "ssies_rpa", "ssies_microprocessor")
@@ -192,7 +192,7 @@ def test_the_commands(loaded, tmp_path):
     assert (again.returncode, "--overwrite" in again.stderr) == (1, True)
 
 
-def test_the_flow(loaded, prefect_url):  # noqa: F811
+def test_the_flow(loaded, prefect_url):
     assert run("ssies", "reduce", "--calibration", EXAMPLE, db=loaded).returncode == 0
     flow_run = last_run(prefect_url, "ionodb-ssies-reduce")
     assert flow_run["state_type"] == "COMPLETED"

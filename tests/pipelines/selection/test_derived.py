@@ -21,7 +21,7 @@ from ionodb.pipelines.export.standing import refresh
 from ionodb.pipelines.plots.series import plot_series
 from ionodb.pipelines.selection.terms import EmptySelection, Selection
 from ionodb.pipelines.store.database import reading
-from tests.support.helpers import address, execute, run
+from tests.support.helpers import address, execute, invoke
 
 RADAR = "mlh890313a.001"
 
@@ -195,7 +195,7 @@ def test_derive_refuses(day, arguments, words):
 def test_they_are_listed_without_a_database(tmp_path):
     listed = {
         row["mnemonic"]: row
-        for row in json.loads(run("list", "parameters", "--derived", "--json", cwd=tmp_path).stdout)
+        for row in json.loads(invoke("list", "parameters", "--derived", "--json", cwd=tmp_path).stdout)
     }
     assert (listed["szen"]["code"], listed["f10.7"]["unit"], listed["nel"]["code"]) == (180, "W/m2/Hz", 520)
     assert listed["bmag"]["model"].startswith("IGRF-14 (ppigrf ")

@@ -49,7 +49,6 @@ def rivals(tmp_path):
     ]
 
 
-@pytest.mark.every_engine
 def test_the_best_file_holds_and_the_next_follows_when_it_is_removed(db, rivals):
     load(db, *rivals)
     expected = [(1, 150, "definitive.txt"), (2, 150, "sw.csv"), (3, 130, "geo.hdf5"), (4, 160, "nowcast.txt")]

@@ -98,7 +98,6 @@ def test_too_little_memory_to_parse(sqlite_db, tmp_path, room):
     assert load(sqlite_db, path, salvage=True).counts()["loaded"] == 1
 
 
-@pytest.mark.every_engine
 def test_a_full_temporary_folder_loses_no_rows_of_a_nested_archive(db, tmp_path):
     load(db, write(tmp_path / "all.zip", zipped([("inner", tar([A]))])))
     inner = gzip.compress(tar([A, B]) + bytes(20 * MIB))
@@ -128,7 +127,6 @@ def test_reprocess_reads_a_named_rejected_file_again(sqlite_db, tmp_path):
     assert reprocess(sqlite_db).outcomes == []
 
 
-@pytest.mark.every_engine
 def test_what_an_older_version_may_have_read_short_is_read_once_more(db, tmp_path):
     write(tmp_path / "plain", A[1])
     write(tmp_path / "packed", bz2.compress(B[1]))

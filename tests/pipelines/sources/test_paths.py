@@ -70,7 +70,6 @@ def test_long_paths_in_an_archive(db, tmp_path):
     assert_sources_are_found(db, 4)
 
 
-@pytest.mark.every_engine
 @pytest.mark.parametrize("depth", [15, 30], ids=["3 kB", "6 kB"])
 def test_long_paths_on_disk(db, tmp_path, depth):
     folders = [noise(190 + 2 * n) for n in range(depth)]

@@ -13,7 +13,7 @@ import ionodb
 from ionodb.pipelines.export.run import export
 from ionodb.pipelines.selection.terms import Selection
 from tests.support.eiscat_files import exported, mat5, word_records
-from tests.support.helpers import address, load, rows, run, scalar, try_load
+from tests.support.helpers import address, invoke, load, rows, scalar, try_load
 from tests.support.plain_files import write
 
 MISSING = -32767
@@ -200,7 +200,7 @@ def test_an_archive_of_a_result_folder_loads_with_exit_0(sqlite_db, real_data, t
     with tarfile.open(tmp_path / "results.tar.gz", "w:gz") as archive:
         archive.add(folder, folder.name)
     shutil.rmtree(folder)
-    done = run("ingest", tmp_path / "results.tar.gz", db=sqlite_db)
+    done = invoke("ingest", tmp_path / "results.tar.gz", db=sqlite_db)
     assert done.returncode == 0, done.stderr
     assert rows(sqlite_db, "SELECT status, count(*) FROM files GROUP BY status") == [("loaded", 3)]
     assert "a GUISDAP settings file" in try_load(sqlite_db, source / ".gup").rejected[0].message
