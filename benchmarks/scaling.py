@@ -21,7 +21,7 @@ def _load(source: Path, target: str) -> Run:
 def run(folder: Path) -> Iterator[Result]:
     count, _ = millstone.repeats_for(10_000_000)
     usual, tenfold = (millstone.one_file(folder / f"{n}.unb", n) for n in (count, 10 * count))
-    more = millstone.one_file(folder / "more.unb", count, first=10 * count)
+    more = [millstone.one_file(folder / f"more{n}.unb", count, first=n * count) for n in (10, 11)]
     # PostgreSQL vacuums a load's rows only once they are committed, which would charge each load to the next.
     for engine in engines(folder, autovacuum=False):
         name, small, large = engine.name, engine.create("small"), engine.create("large")
@@ -29,5 +29,6 @@ def run(folder: Path) -> Iterator[Result]:
         yield from _against(f"{name}: 100 million values", long, first, 11)
         if name == "DuckDB":
             yield Result(f"{name}: 100 million values, against the aim", long.seconds, "s", at_most=16)
-        fuller, emptier = (_load(more, database) for database in (large, small))
+        turns = [[_load(source, database) for database in (large, small)] for source in more]
+        fuller, emptier = (min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True))
         yield next(_against(f"{name}: into a database ten times as full", fuller, emptier, 1.3))
