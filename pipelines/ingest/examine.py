@@ -10,6 +10,7 @@ from typing import Any
 from ...config.errors import IonodbError
 from ...models.columns import held_bytes, pack, unpack
 from ...parsers.core.errors import EnvironmentFault, FormatError, NotData, reraise_environment_fault
+from ...parsers.core.records import RecordBlock
 from ..formats.contract import ReadOptions
 from ..sources.detect import detect, is_archive, screen_for
 from ..sources.discover import Candidate, signature, unreadable
@@ -53,6 +54,8 @@ class Examined:
     """In place of `rows`, for a large file: reads it from the start, and makes a new `summary`."""
     is_read_apart: bool = False
     """`stream` is to run in a process of its own."""
+    postponed: list[RecordBlock] | None = None
+    """If a list, it takes the file's small blocks, whose derived rows are not yet among `rows`."""
     lasting: bool = True
     """The outcome is the file's own doing, so reading it again would end the same way."""
     recorded: bool = True
@@ -134,7 +137,7 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
         source.content.stream.seek(0, io.SEEK_END)  # drops its buffer: an earlier fork has moved the file's offset
         try:
             with file_faults():
-                tables = tabulate(source, reader, options, examined.summary, engine)
+                tables = tabulate(source, reader, options, examined.summary, engine, examined.postponed)
                 yield from in_key_order(tables)
         except FormatError:
             check_unchanged(candidate)
@@ -144,9 +147,10 @@ def prepare(examined: Examined, candidate: Candidate, source: Unpacked, options:
     examined.summary, examined.stream = Summary(reader.name, reader.version, format_name), stream
 
 
-def examine(candidate: Candidate, options: ReadOptions, engine: str) -> Examined | None:
+def examine(candidate: Candidate, options: ReadOptions, engine: str, *, postpone: bool = False) -> Examined | None:
     """Read a small file whole. None means an archive or a large file, which the writer must stream."""
     examined = Examined.of(candidate)
+    examined.postponed = [] if postpone else None
     try:
         with refusals(examined, candidate.named), opened(candidate, options, small_only=True) as source:
             if is_archive(source.content):

@@ -28,6 +28,7 @@ GroupKey = tuple[int, int, int, int]
 """Segment, KINST, KINDAT and layout."""
 
 _MOST_NOTES = 20
+_FEW_BLOCKS, _FEW_ROWS = 4, 5000  # of one file, that may be postponed
 _EARLIEST, _LATEST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-01-01", "us")
 
 
@@ -135,8 +136,18 @@ def _no_site(block: RecordBlock) -> Note | None:
     return Note(f"{cause}. Give it one in the table `instruments`, and run `ionodb refresh`")
 
 
-def _rows_of(item: Item, summary: Summary) -> Iterator[Rows]:
+def _can_wait(block: RecordBlock, postponed: list[RecordBlock]) -> bool:
+    """Whether it is small, and nothing that is said of its file depends on its derived rows."""
+    is_plain = block.source_rows is None and block.row_times is None and not block.by_product
+    is_small = len(postponed) < _FEW_BLOCKS and block.n_rows.sum() < _FEW_ROWS
+    return bool(is_plain and is_small and block.n_rows.all()) and not _no_site(block)
+
+
+def _rows_of(item: Item, summary: Summary, postponed: list[RecordBlock] | None = None) -> Iterator[Rows]:
     match item:
+        case Records() if len(item.block) and postponed is not None and _can_wait(item.block, postponed):
+            yield _record_rows(item, summary)
+            postponed.append(item.block)
         case Records() if len(item.block):
             yield _record_rows(item, summary)
             for table, columns in derived_rows(item.block, Layout.of(item.block).places):
@@ -155,9 +166,16 @@ def _rows_of(item: Item, summary: Summary) -> Iterator[Rows]:
             summary.code_table = item.name
 
 
-def _stored(item: Item, reader: Format, summary: Summary, engine: str, statements: Statements) -> StoredRows:
+def _stored(
+    item: Item,
+    reader: Format,
+    summary: Summary,
+    engine: str,
+    statements: Statements,
+    postponed: list[RecordBlock] | None,
+) -> StoredRows:
     """`row_counts` has the rows as users see them, so that it is the same on every engine."""
-    shown = [(metadata.tables[rows.table], rows.columns) for rows in _rows_of(item, summary)]
+    shown = [(metadata.tables[rows.table], rows.columns) for rows in _rows_of(item, summary, postponed)]
     if isinstance(item, Records) and len(item.block) and not reader.sources:
         values = BlockValues(item.block)
         summary.row_counts += Counter({record_values.name: values.count})
@@ -171,15 +189,24 @@ def _stored(item: Item, reader: Format, summary: Summary, engine: str, statement
 
 
 def tabulate(
-    source: Unpacked, reader: Format, options: ReadOptions, summary: Summary, engine: str
+    source: Unpacked,
+    reader: Format,
+    options: ReadOptions,
+    summary: Summary,
+    engine: str,
+    postponed: list[RecordBlock] | None = None,
 ) -> Iterator[TableRows]:
-    """A file's rows as an engine stores them, with record numbers for ids. Fills in `summary` as it goes."""
+    """A file's rows as an engine stores them, with record numbers for ids. Fills in `summary` as it goes.
+
+    Given `postponed`, small blocks are put there, and deriving their rows is left to the caller.
+    """
     damage, statements = source.damage, Statements(reader.credit)
     sites = shipped_sites() if options.sites is None else options.sites
     try:
         for read in reader.normalise(source.content, summary.format, options):
             item = replace(read, block=reader.sited(read.block, sites)) if isinstance(read, Records) else read
-            yield from ((table.name, columns) for table, columns in _stored(item, reader, summary, engine, statements))
+            for table, columns in _stored(item, reader, summary, engine, statements, postponed):
+                yield table.name, columns
     except FormatError as error:
         if not summary.n_records:
             raise

@@ -11,19 +11,16 @@ from ..sources.discover import Candidate
 from ..sources.expansion import IN_MEMORY_BYTES
 from ..sources.outcomes import Status
 from .children import CRASHED, can_fork, interrupts_held, serve_parent
-from .examine import Examined, examine
+from .examine import Examined
+from .together import examine_together
 
 _Task = tuple[list[Candidate], Future[list[Examined | None]] | None]
 
 _MOST_TASKS = 40
 _WAITING_BYTES = 64 * 2**20
 _TASK_FILES = 16
-_TASK_BYTES = 2**19
+_TASK_BYTES = 2**20
 _FILES_BEFORE_WORKERS = 4  # fewer are done before a worker would have started
-
-
-def _examine_all(candidates: list[Candidate], options: ReadOptions, engine: str) -> list[Examined | None]:
-    return [examine(candidate, options, engine) for candidate in candidates]
 
 
 def _tasks(candidates: Iterable[Candidate]) -> Iterator[list[Candidate]]:
@@ -71,7 +68,7 @@ class Workers:
             self._pool = ProcessPoolExecutor(self.count, context, serve_parent)
         try:
             with interrupts_held():
-                return self._pool.submit(_examine_all, task, self.options, self.engine)
+                return self._pool.submit(examine_together, task, self.options, self.engine)
         except BrokenProcessPool:
             self.close()
             return self._submit(task)
@@ -86,7 +83,7 @@ class Workers:
 
     def _results(self, task: list[Candidate], future: Future[list[Examined | None]] | None) -> list[Examined | None]:
         if future is None:
-            return [None if c.size > IN_MEMORY_BYTES else examine(c, self.options, self.engine) for c in task]
+            return [None] if task[0].size > IN_MEMORY_BYTES else examine_together(task, self.options, self.engine)
         if not future.cancelled() and not isinstance(future.exception(), BrokenProcessPool):
             return future.result()
         return [self._alone(candidate) for candidate in task]
