@@ -127,9 +127,11 @@ def create(database: Database, connection: sa.Connection) -> None:
 def writing(database: Database) -> Iterator[sa.Connection]:
     """A connection for writing. Changes go inside `models.engines.transaction`."""
     with database.connect(write=True) as connection:
-        if schema_state(connection)[0] is SchemaState.EMPTY:
+        state, _ = schema_state(connection)
+        if state is SchemaState.EMPTY:
             create(database, connection)
-        if schema_state(connection)[0] is not SchemaState.CURRENT:
+            state, _ = schema_state(connection)
+        if state is not SchemaState.CURRENT:
             raise refusal(database, connection)
         if drift := schema_drift(connection):
             raise IonodbError(f"{database} was changed by hand, so nothing is written to it: {'; '.join(drift)}")
