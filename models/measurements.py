@@ -19,7 +19,7 @@ class _Union(View):
         return self.source
 
 
-def _branch(source: str, row_no: str, match: str, value: str, error: str, quality: str, text: str, where: str) -> str:
+def _branch(joined: str, row_no: str, match: str, value: str, error: str, quality: str, text: str, where: str) -> str:
     names = " ".join(f"WHEN {number} THEN '{name}'" for number, name in enumerate(QUALITIES))
     flagged = f"CASE COALESCE((g.marks >> c.mark_bit) & 3, 0) {names} END"
     names = names.replace("'ok'", flagged)  # a flag lowers only what is stored as ok
@@ -32,7 +32,7 @@ def _branch(source: str, row_no: str, match: str, value: str, error: str, qualit
         "JOIN segments s ON s.file_id = r.file_id AND s.segment_no = r.segment_no "
         f"JOIN layout_columns c ON c.layout_id = r.layout_id "
         f"JOIN parameters p ON p.code_table = c.code_table AND p.code = c.code "
-        f"JOIN {source} w ON w.record_id = r.record_id AND {match} "
+        f"{joined} w ON w.record_id = r.record_id AND {match} "
         f"LEFT JOIN flagged_rows g ON g.record_id = r.record_id AND g.part = c.part AND g.row_no = {row_no} {where}"
     )
 
@@ -48,16 +48,18 @@ def _wide_branch(wide: WideSource) -> str:
     quality = _by_code({code: cell.quality for code, cell in wide.cells.items()}, "0")
     match = f"c.dimension = {1 if wide.row_no is None else 2} AND c.code IN ({', '.join(map(str, wide.cells))})"
     present = f"WHERE {value} IS NOT NULL OR {error} IS NOT NULL"
-    return _branch(wide.source, wide.row_no or "-1", match, value, error, quality, _NO_TEXT, present)
+    return _branch(f"JOIN {wide.source}", wide.row_no or "-1", match, value, error, quality, _NO_TEXT, present)
 
 
 def measurements_view(engine: str, wide_sources: Sequence[WideSource]) -> View:
-    same_code = "w.code = c.code"
-    in_slots = _branch("value_rows", "w.row_no", values.HOLDS, values.VALUE, values.ERROR, values.QUALITY, _NO_TEXT, "")
+    same_code, long = "w.code = c.code", f"JOIN {values.long_table(engine).name}"
+    # SQLite takes CROSS as an order: it then finds a code once for each record, and not once for each row.
+    slots = "CROSS JOIN value_rows" if engine == "sqlite" else "JOIN value_rows"
+    in_slots = _branch(slots, "w.row_no", values.HOLDS, values.VALUE, values.ERROR, values.QUALITY, _NO_TEXT, "")
     branches = [
         *([in_slots] if engine in values.VALUES.engines else []),
-        _branch(values.long_table(engine).name, "w.row_no", same_code, "w.value", "w.error", "w.quality", _NO_TEXT, ""),
-        _branch("record_texts", "w.row_no", same_code, "NULL", "NULL", "0", "w.text", ""),
+        _branch(long, "w.row_no", same_code, "w.value", "w.error", "w.quality", _NO_TEXT, ""),
+        _branch("JOIN record_texts", "w.row_no", same_code, "NULL", "NULL", "0", "w.text", ""),
         *map(_wide_branch, wide_sources),
     ]
     columns = [

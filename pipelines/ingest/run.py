@@ -24,7 +24,7 @@ from ..sources.discover import Candidate, discover
 from ..sources.outcomes import IngestReport, Outcome, Status
 from ..sources.paths import disk_path, is_there, may_lie_within
 from ..sources.unpack import Unpacked, members
-from ..store.database import exists, reading, writing
+from ..store.database import exists, reading, renew_statistics, writing
 from ..store.holdings import duplicates, has_duplicates
 from ..store.ids import take_ids
 from ..store.sites import read_sites
@@ -46,6 +46,7 @@ _BATCH_FILES = 400
 _BATCH_BYTES = 32 * 2**20
 _BATCH_SECONDS = 5.0
 _WORTH_A_PROCESS = 8 * 2**20  # bytes
+_WORTH_NEW_STATISTICS = 1_000_000  # values
 
 
 @dataclass(frozen=True)
@@ -281,6 +282,8 @@ def record_run(
         connection.execute(runs.delete().where(runs.c.id == run_id - 1, runs.c.loaded == 0))
         row = {name: counts[name] for name in ("loaded", "unchanged", "skipped", "rejected")}
         insert_rows(connection, runs, [{"id": run_id, "started_at": started_at, "finished_at": now(), **row}])
+    if counts["values"] >= _WORTH_NEW_STATISTICS:
+        renew_statistics(connection)
 
 
 def find_candidates(

@@ -16,6 +16,8 @@ SELECT quote_ident(current_schema()), quote_ident(nspname), quote_ident(current_
 FROM pg_class JOIN pg_namespace n ON n.oid = relnamespace
 WHERE relname = 'seen_paths' AND NOT EXISTS (SELECT FROM pg_class WHERE relname = 'seen_paths' AND {IN_OUR_SCHEMA})
 ORDER BY nspname"""
+_ANALYZE = """ANALYZE (SKIP_LOCKED) value_rows (record_id, part, row_no), loose_values, flagged_rows, record_entries,
+    layout_columns, parameters, segments, files"""
 _MAY_CREATE = "SELECT has_schema_privilege(current_schema(), 'CREATE')"
 _STAND_INS = f"""
 SELECT relname, relnamespace::regnamespace::text FROM pg_class
@@ -93,6 +95,13 @@ def migrate(connection: sa.Connection, fill: Callable[[], None] = lambda: None, 
             upgrade(connection, **reporting)
         if state is SchemaState.OLDER:
             fill()
+
+
+def renew_statistics(connection: sa.Connection) -> None:
+    """What PostgreSQL plans `measurements` by. Its autovacuum comes late, and never to a table that is nearly empty."""
+    if connection.dialect.name == "postgresql":
+        with transaction(connection):
+            connection.exec_driver_sql(_ANALYZE)
 
 
 def exists(database: Database) -> bool:

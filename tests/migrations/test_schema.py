@@ -51,7 +51,7 @@ PUBLIC = {
     "ssies_microprocessor": "satellite time ram_velocity oxygen_temperature oxygen_density",
     "ionograms": "id file_id satellite station time latitude longitude altitude_km n_lines n_ranges",
 }
-REMADE_AT_UPGRADE = ("0006", "3bde198735de20fc")
+REMADE_AT_UPGRADE = ("0006", "e3ffb2302af9149f")
 
 
 @pytest.fixture

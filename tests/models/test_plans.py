@@ -60,6 +60,11 @@ def test_the_check_sees_a_scan(day):
     assert set(scanned(day, ["SELECT * FROM plasma WHERE ti > 5"])) & {"plasma_runs", "plasma_samples"}
 
 
+@pytest.mark.parametrize("condition", ["code = 550", "mnemonic = 'ti'"])
+def test_one_code_reads_only_the_rows_of_records_that_have_it(day, condition):
+    assert "value_rows" not in scanned(day, [f"SELECT avg(value) FROM measurements WHERE {condition}"])
+
+
 def test_ingest_replace_and_remove(day, statements, tmp_path):
     for ti in (900, 900, 950):
         load(day, write(tmp_path / "a", plain_file(ti)))

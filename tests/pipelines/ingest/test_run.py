@@ -13,7 +13,7 @@ from ionodb.pipelines.ingest.run import IngestOptions, ingest, ingest_candidates
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.sources.discover import discover
 from ionodb.pipelines.sources.outcomes import Status
-from tests.support.helpers import execute, load, rows, scalar, try_load
+from tests.support.helpers import execute, load, only_on, rows, scalar, try_load
 from tests.support.plain_files import data_record, plain_file, snapshot, write
 
 
@@ -267,3 +267,12 @@ def test_a_mistyped_path_creates_no_database(absent_database, tmp_path):
 def test_the_database_may_lie_in_the_folder(sqlite_db):
     write(sqlite_db.path.with_name("a"), plain_file(900))
     assert [load(sqlite_db, sqlite_db.path.parent).counts()["loaded"] for _ in range(2)] == [1, 0]
+
+
+@only_on("postgresql")
+def test_a_large_run_leaves_the_planner_its_statistics(db, tmp_path):
+    known = "SELECT reltuples FROM pg_class WHERE relname IN ('files', 'flagged_rows', 'value_rows') ORDER BY relname"
+    load(db, write(tmp_path / "small", plain_file(900)))
+    assert rows(db, known) == [(-1,)] * 3
+    load(db, write(tmp_path / "large", plain_file(900, records=250, rows=2000, day=2)))
+    assert rows(db, known) == [(2,), (0,), (3 * 3 + 250 * 2001,)]
