@@ -8,7 +8,7 @@ import ionodb as api
 from . import millstone
 from .harness import Engine, Result, Run, engines, ionodb, real_data, released
 
-_TRIES = 3  # the fastest counts, for today's code and the release alike
+_TURNS = {"SQLite": 7, "PostgreSQL": 3, "DuckDB": 7}
 _FASTER = {"SQLite": 1.6, "PostgreSQL": 2.0, "DuckDB": 1.0}
 _RADAR_BYTES = {"SQLite": 26, "PostgreSQL": 40, "DuckDB": 11}
 _MIX_BYTES = {"SQLite": 38, "PostgreSQL": 65, "DuckDB": 14}
@@ -18,29 +18,32 @@ Programs = Sequence[Callable[..., Run]]
 """Today's command, and the release's."""
 
 
-def _fastest(programs: Programs, arguments: Callable[[int], Sequence[object]], tries: int = _TRIES) -> list[Run]:
-    """They take turns, so that a change in the machine's speed meets both."""
-    runs = [[program(*arguments(side)) for side, program in enumerate(programs)] for _ in range(tries)]
-    return [min(own, key=lambda run: run.seconds) for own in zip(*runs, strict=True)]
+def _in_turns(programs: Programs, arguments: Callable[[int], Sequence[object]], turns: int) -> list[list[Run]]:
+    """So that a change in the machine's speed meets both."""
+    return [[program(*arguments(side)) for side, program in enumerate(programs)] for _ in range(turns)]
 
 
-def _against(work: str, runs: Sequence[Run], at_least: float | None) -> Result:
-    now, then = runs
+def _against(work: str, turns: Sequence[Sequence[Run]], at_least: float | None) -> Result:
+    """The median turn. The fastest run of each side would favour the one that met the machine's best moment."""
+    ordered = sorted(turns, key=lambda runs: runs[1].seconds / runs[0].seconds)
+    ratios, (now, then) = [then.seconds / now.seconds for now, then in ordered], ordered[len(ordered) // 2]
     detail = f"{now.seconds:.2f} s against {then.seconds:.2f} s; {now.peak_mb:.0f} MB"
-    return Result(work, then.seconds / now.seconds, "times as fast", at_least, detail=detail)
+    spread = f"; {ratios[0]:.2f} to {ratios[-1]:.2f} in {len(turns)} turns" * (len(turns) > 1)
+    return Result(work, then.seconds / now.seconds, "times as fast", at_least, detail=detail + spread)
 
 
 class _Loaded:
     """Some files, in a database of today's code and in one of the release."""
 
-    def __init__(self, engine: Engine, programs: Programs, name: str, sources: Sequence[Path], tries: int) -> None:
-        self.targets, numbers = ["", ""], iter(range(2 * tries))
+    def __init__(self, engine: Engine, programs: Programs, name: str, sources: Sequence[Path], turns: int) -> None:
+        self.targets, numbers = ["", ""], iter(range(2 * turns))
 
         def arguments(side: int) -> Sequence[object]:
             self.targets[side] = engine.create(f"{name}{next(numbers)}")
+            Engine.settle(self.targets[side])
             return ("ingest", *sources, "--db", self.targets[side])
 
-        self.runs = _fastest(programs, arguments, tries)
+        self.runs = _in_turns(programs, arguments, turns)
 
     def size(self, work: str, at_most: float) -> Result:
         count = int(api.open(self.targets[0]).query("SELECT sum(n_values) AS n FROM files").n[0])
@@ -49,16 +52,16 @@ class _Loaded:
 
 
 def _radar(engine: Engine, programs: Programs, source: Path) -> Iterator[Result]:
-    name, loaded = engine.name, _Loaded(engine, programs, "radar", [source], _TRIES)
+    name, loaded = engine.name, _Loaded(engine, programs, "radar", [source], _TURNS[engine.name])
     yield _against(f"{name}: ingest of the radar file", loaded.runs, _FASTER[name])
-    yield Result(f"{name}: its memory", loaded.runs[0].peak_mb, "MB", at_most=600)
+    yield Result(f"{name}: its memory", max(now.peak_mb for now, _ in loaded.runs), "MB", at_most=600)
     yield loaded.size(f"{name}: size of the radar file", _RADAR_BYTES[name])
     outs = [source.with_name(f"out{side}.unb") for side in range(2)]
-    runs = _fastest(programs, lambda side: ("export", outs[side], "--overwrite", "--db", loaded.targets[side]), 1)
+    runs = _in_turns(programs, lambda side: ("export", outs[side], "--overwrite", "--db", loaded.targets[side]), 1)
     if outs[0].read_bytes() != source.read_bytes():
         raise RuntimeError("the export differs from its source")
     yield _against(f"{name}: export to CEDAR", runs, 1.5 if name == "SQLite" else None)
-    runs = _fastest(programs, lambda side: ("query", _ONE_CODE, "--db", loaded.targets[side]), 3)
+    runs = _in_turns(programs, lambda side: ("query", _ONE_CODE, "--db", loaded.targets[side]), 9)
     yield _against(f"{name}: one code through `measurements`", runs, 1)
 
 
