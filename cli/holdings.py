@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ..config.errors import UsageError
-from .options import AsJson, Config, Db, locate, locate_or_create, selects
+from .options import AsJson, Config, Db, locate, reading_or_new, selects
 from .output import print_fitted, print_json, print_listing, printable
 
 if TYPE_CHECKING:
@@ -51,10 +51,9 @@ _SPARE = {
 def status(db: Db = None, config: Config = None, as_json: AsJson = False) -> None:
     """Show the last run, the data of each instrument, and rejected files."""
     from ..pipelines.store import holdings
-    from ..pipelines.store.database import reading
 
-    database = locate_or_create(db, config)
-    with reading(database) as connection:
+    database, _ = locate(db, config)
+    with reading_or_new(database) as connection:
         found = holdings.status(connection)
     if as_json:
         print_json({"database": str(database), **found})
@@ -118,7 +117,7 @@ def list_(
         with reading(database) as connection:
             rows = selected_listing(connection, what, selection, settings)
     else:
-        with reading(locate_or_create(db, config)) as connection:
+        with reading_or_new(locate(db, config)[0]) as connection:
             rows = listing(connection, what, everything=everything)
     names = {"files": _FILE_COLUMNS, "duplicates": DUPLICATE_COLUMNS}.get(what)
     if as_json:

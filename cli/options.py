@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from inspect import Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +12,8 @@ from ..config.errors import UsageError
 from .output import say
 
 if TYPE_CHECKING:
+    import sqlalchemy as sa
+
     from ..config.settings import Settings
     from ..models.engines import Database
     from ..pipelines.selection.terms import Selection
@@ -79,15 +82,19 @@ def locate(db: str | None, config: Path | None) -> tuple["Database", "Settings"]
     return Database(settings.db), settings
 
 
-def locate_or_create(db: str | None, config: Path | None) -> "Database":
+@contextmanager
+def reading_or_new(database: "Database") -> Iterator["sa.Connection"]:
     """Says when it creates one, or a mistyped path would pass for an archive with nothing in it."""
-    from ..pipelines.store.database import exists, writing
+    from ..pipelines.store.database import NoArchive, reading, writing
 
-    database, _ = locate(db, config)
-    if not exists(database):
-        with writing(database):
-            say(f"note: there was no database at {database}, so an empty one was created")
-    return database
+    with ExitStack() as stack:
+        try:
+            connection = stack.enter_context(reading(database))
+        except NoArchive:
+            with writing(database):
+                say(f"note: there was no database at {database}, so an empty one was created")
+            connection = stack.enter_context(reading(database))
+        yield connection
 
 
 def listed(values: Iterable[str] | None) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import typer
 
 from ..notices import of_query
 from .encoding import text_of
-from .options import Config, Db, Overwrite, locate_or_create
+from .options import Config, Db, Overwrite, locate, reading_or_new
 from .output import tell
 from .rows import Output, RowFormat, destination, format_for, write_rows
 
@@ -28,11 +28,10 @@ def query(
 ) -> None:
     """Run read-only SQL."""
     from ..models.queries import run_query
-    from ..pipelines.store.database import reading
 
     sql = text_of(sql)
-    database = locate_or_create(db, config)
+    database, _ = locate(db, config)
     tell(of_query(sql, database.kind))
-    with destination(output, overwrite, database) as stream, reading(database) as connection:
+    with destination(output, overwrite, database) as stream, reading_or_new(database) as connection:
         result = run_query(connection, sql)
         write_rows(result.names, chain.from_iterable(result.pages), form or format_for(output), stream)

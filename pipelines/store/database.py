@@ -25,6 +25,10 @@ WHERE relnamespace::regnamespace::text <> 'pg_catalog' AND relkind IN ('r', 'p',
     AND NOT {IN_OUR_SCHEMA} AND pg_table_is_visible(oid)"""
 
 
+class NoArchive(IonodbError):
+    """The database is absent, or has no tables."""
+
+
 def refusal(database: Database, connection: sa.Connection) -> IonodbError:
     """Why a schema that is not current cannot be used."""
     state, revision = schema_state(connection)
@@ -34,7 +38,8 @@ def refusal(database: Database, connection: sa.Connection) -> IonodbError:
         SchemaState.NEWER: f"has schema {revision}, from a newer ionodb, and was left untouched. Upgrade ionodb",
         SchemaState.FOREIGN: "is not an ionodb database, and was left untouched. Give another --db",
     }
-    return IonodbError(f"{database} {_archive_elsewhere(connection) or reasons[state]}")
+    kind = NoArchive if state is SchemaState.EMPTY else IonodbError
+    return kind(f"{database} {_archive_elsewhere(connection) or reasons[state]}")
 
 
 def _archive_elsewhere(connection: sa.Connection) -> str | None:
@@ -116,7 +121,7 @@ def exists(database: Database) -> bool:
 def reading(database: Database) -> Iterator[sa.Connection]:
     """A read-only snapshot."""
     if database.path and not database.path.exists():
-        raise IonodbError(f"there is no database at {database}. Load files with `ionodb ingest PATH`, or give --db")
+        raise NoArchive(f"there is no database at {database}. Load files with `ionodb ingest PATH`, or give --db")
     with database.connect() as connection:
         if schema_state(connection)[0] is not SchemaState.CURRENT:
             raise refusal(database, connection)

@@ -72,6 +72,13 @@ def test_query_gives_the_same_json_on_every_engine(filled):
     ]
 
 
+@pytest.mark.parametrize("arguments", [("query", "SELECT * FROM files"), ("status",), ("list", "files")], ids=" ".join)
+def test_a_database_that_is_not_there_is_created_with_a_note(absent_database, engine, arguments):
+    database = absent_database(engine)
+    said = [invoke(*arguments, db=database) for _ in range(2)]
+    assert [(done.returncode, "an empty one was created" in done.stderr) for done in said] == [(0, True), (0, False)]
+
+
 def test_query_keeps_text_as_text(local, tmp_path):
     table = invoke("query", "SELECT text FROM header_cards", db=local).stdout
     assert "[red]A test\\x1b[2J" in table
