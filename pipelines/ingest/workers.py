@@ -2,9 +2,12 @@
 
 import multiprocessing
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from multiprocessing import connection
+from typing import Any
+from weakref import WeakSet
 
 from ..formats.contract import ReadOptions
 from ..sources.discover import Candidate
@@ -17,6 +20,7 @@ from .together import examine_together
 _Task = tuple[list[Candidate], Future[list[Examined | None]] | None]
 
 _MOST_TASKS = 40
+_PATIENCE_S = 1.0  # between looks for a worker that has died
 _WAITING_BYTES = 64 * 2**20
 _TASK_FILES = 16
 _TASK_BYTES = 2**20
@@ -41,6 +45,7 @@ class Workers:
         self.count, self.options, self.engine = count, options, engine
         self._pool: ProcessPoolExecutor | None = None
         self._is_forked = False
+        self._submitted: WeakSet[Future[Any]] = WeakSet()
         self._growth = 50.0
         """Bytes of rows for each byte of a file, as lately seen."""
 
@@ -49,16 +54,23 @@ class Workers:
             processes = list((self._pool._processes or {}).values())
             for process in processes:
                 process.kill()
+            # The pool would wait for ever for the rest of a result whose worker died while sending it.
+            self._pool._result_queue._writer.close()  # type: ignore[attr-defined]
             self._pool.shutdown(cancel_futures=True)
             self._pool = None
+
+    def _wait(self, futures: Collection[Future[Any]]) -> None:
+        while wait(futures, _PATIENCE_S).not_done and self._pool:
+            if connection.wait([process.sentinel for process in self._pool._processes.values()], 0):
+                self.close()
 
     def make_way_for_fork(self) -> bool:
         """Whether a large file is to have a process of its own. The pool has threads, so it finishes and ends."""
         if self.count == 1 or self.engine == "duckdb":  # which loads without Python's lock, so a thread does as well
             return False
         if self._pool and self._is_forked:
-            self._pool.shutdown()
-            self._pool = None
+            self._wait([future for future in self._submitted if not future.done()])
+            self.close()
         return can_fork() and not multiprocessing.current_process().daemon  # which may have no child
 
     def _submit(self, task: list[Candidate]) -> Future[list[Examined | None]]:
@@ -68,23 +80,29 @@ class Workers:
             self._pool = ProcessPoolExecutor(self.count, context, serve_parent)
         try:
             with interrupts_held():
-                return self._pool.submit(examine_together, task, self.options, self.engine)
+                self._submitted.add(future := self._pool.submit(examine_together, task, self.options, self.engine))
+                return future
         except BrokenProcessPool:
             self.close()
             return self._submit(task)
 
+    def _has_succeeded(self, future: Future[Any]) -> bool:
+        """Or else its worker has died."""
+        if not future.done():
+            self._wait([future])
+        return future.done() and not future.cancelled() and not isinstance(future.exception(), BrokenProcessPool)
+
     def _alone(self, candidate: Candidate) -> Examined | None:
         for _ in range(2):  # the first failure may be the doing of another file's task
-            try:
-                return self._submit([candidate]).result()[0]
-            except BrokenProcessPool:
-                self.close()
+            if self._has_succeeded(future := self._submit([candidate])):
+                return future.result()[0]
+            self.close()
         return Examined.of(candidate).refuse(Status.REJECTED, CRASHED, lasting=False)
 
     def _results(self, task: list[Candidate], future: Future[list[Examined | None]] | None) -> list[Examined | None]:
         if future is None:
             return [None] if task[0].size > IN_MEMORY_BYTES else examine_together(task, self.options, self.engine)
-        if not future.cancelled() and not isinstance(future.exception(), BrokenProcessPool):
+        if self._has_succeeded(future):
             return future.result()
         return [self._alone(candidate) for candidate in task]
 

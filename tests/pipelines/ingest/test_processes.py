@@ -145,6 +145,27 @@ def test_a_killed_worker_costs_no_file(small, sqlite_db, of_small):
     assert snapshot(sqlite_db) == of_small("sqlite")
 
 
+@pytest.mark.parametrize("fault", ["a worker is killed", "Ctrl-C"])
+def test_a_result_that_was_half_sent_hangs_nothing(sqlite_db, tmp_path, fault):
+    for day in range(1, 9):
+        write(tmp_path / f"in/{day}", plain_file(900, records=1, rows=3000, day=day) * 32)
+    process = start(sqlite_db, tmp_path / "in")
+    parent = psutil.Process(process.pid)
+    wait_until(lambda: sum(child.cpu_times().user for child in parent.children()) > 0.02)
+    process.send_signal(signal.SIGSTOP)  # so that the workers fill the pipe, and wait
+    workers, busy = parent.children(), None
+    while busy != (busy := [worker.cpu_times() for worker in workers]):
+        time.sleep(0.3)
+    for worker in workers:
+        worker.kill()
+    if fault == "Ctrl-C":
+        process.send_signal(signal.SIGINT)
+    process.send_signal(signal.SIGCONT)
+    _, errors = process.communicate(timeout=60)
+    assert (process.returncode, "Traceback" in errors) == (130 if fault == "Ctrl-C" else 0, False), errors
+    assert fault == "Ctrl-C" or loaded_files(sqlite_db) == 8
+
+
 @only_on("sqlite", "postgresql")
 def test_two_ingests_at_once_and_a_reader_between_them(incoming, unbroken, new_database, engine):
     database = new_database(engine)
