@@ -177,7 +177,8 @@ def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, p
         serve.until(lambda: len(runs(api, tmp_path, "COMPLETED")) == 2)
 
         (by_hand,) = ask(api, "deployments", flows={"name": {"any_": ["ionodb-standing-exports"]}})
-        httpx.post(f"{api}/deployments/{by_hand['id']}/create_flow_run", json={}, timeout=60, trust_env=False)
+        start = f"{api}/deployments/{by_hand['id']}/create_flow_run"  # which Prefect refuses while its SQLite is busy
+        serve.until(lambda: httpx.post(start, json={}, timeout=60, trust_env=False).is_success)
         serve.says("export written: .*: it was asked for")
         assert serve.end(signal.SIGTERM) == 0
     assert (tmp_path / "out/all.unb").read_bytes() == plain_file(1000) + plain_file(2000, day=2)

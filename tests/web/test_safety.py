@@ -227,7 +227,8 @@ def test_a_long_reply_streams_whole(sqlite_db, tmp_path):
     load(sqlite_db, write(tmp_path / "a", plain_file(900, records=1400, rows=100)))
     with web_server(sqlite_db) as server:
         reply = server.get("hapi/data", **PROFILES, parameters="ti", format="binary")
-    assert reply.headers["transfer-encoding"] == "chunked"
+        longer = server.get("hapi/data", **PROFILES)  # the other may be whole before the server has looked
+    assert (longer.headers["transfer-encoding"], longer.text.count("\n")) == ("chunked", 1400)
     records = np.frombuffer(reply.content, [("time", "S27"), ("ti", "<f8", 100)])
     assert (len(records), records["time"][-1]) == (1400, b"1990-01-01T23:19:15.000000Z")
     assert (records["ti"] == 900 + np.arange(100)).all()
