@@ -77,11 +77,17 @@ def _options(
     pass
 
 
+def _spare_the_last_collection() -> None:
+    """It would walk every object. But HDF5 crashes at exit on what a failed `h5py.File` has left uncollected."""
+    if "h5py" not in sys.modules:
+        gc.freeze()
+
+
 def main() -> None:
     use_utf8_for_ascii()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads take a core from the workers
     gc.set_threshold(50_000)  # imports make many objects and little garbage
-    atexit.register(gc.freeze)  # or leaving would walk them all once more
+    atexit.register(_spare_the_last_collection)
     try:
         app()
     except IonodbError as error:

@@ -12,6 +12,7 @@ from unittest.mock import patch
 import pytest
 
 from tests.support.helpers import IONODB, address, invoke, load, only_on, run, try_load
+from tests.support.madrigal_files import write_profiles
 from tests.support.plain_files import catalogue_record, plain_file, write
 
 
@@ -45,6 +46,13 @@ def test_ingest_reports_each_rejection_and_exits_1(folder, sqlite_db):
     done = invoke("ingest", folder, "--salvage", db=sqlite_db)
     assert (done.returncode, "salvaged 2 records" in done.stderr) == (0, True)
     assert done.stdout.startswith("Loaded 1 file (2 records, 12 values)")
+
+
+@pytest.mark.parametrize("command", ["ingest", "inspect"])
+def test_hdf5_that_cannot_be_opened_is_no_crash_at_exit(sqlite_db, tmp_path, command):
+    cut = write(tmp_path / "cut.hdf5", write_profiles(tmp_path / "whole.hdf5").read_bytes()[:3000])
+    done = run(command, cut, db=sqlite_db if command == "ingest" else None)
+    assert (done.returncode, "it is cut short" in done.stderr) == (1, True)
 
 
 def test_the_database_is_the_flag_then_the_variable_then_the_settings_then_the_default(folder, tmp_path):
