@@ -4,7 +4,6 @@ import ipaddress
 import signal
 import socket
 from collections.abc import Callable
-from contextlib import suppress
 
 import uvicorn
 
@@ -46,11 +45,14 @@ def serve(
     config = uvicorn.Config(
         app, access_log=False, log_level="warning", server_header=False, ws="none", timeout_graceful_shutdown=1
     )
-    with _listen(host, port) as listener, suppress(KeyboardInterrupt):
-        signal.signal(signal.SIGTERM, signal.default_int_handler)  # uvicorn raises it again when it has stopped
+    server = uvicorn.Server(config)
+    with _listen(host, port) as listener:
+        # uvicorn takes the signals only once its loop runs, and raises them again when it has stopped.
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, server.handle_exit)
         address, port = listener.getsockname()[:2]
         if not ipaddress.ip_address(address).is_loopback:
             say(f"warning: there is no login, so anyone who can reach {address} can read the whole archive")
         announce(f"http://{f'[{address}]' if ':' in address else address}:{port}/")
-        uvicorn.Server(config).run([listener])
+        server.run([listener])
     say("Stopped.")

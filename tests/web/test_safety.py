@@ -3,6 +3,8 @@
 import signal
 import socket
 import sqlite3
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
@@ -147,6 +149,25 @@ def test_an_empty_archive_and_starting_and_stopping(sqlite_db, tmp_path):
         server.process.send_signal(signal.SIGINT)
         assert (server.process.wait(30), server.log()) == (0, "Stopped.\n")
         soon(lambda: not any(child.is_running() and child.status() != "zombie" for child in children))
+
+
+STOPPED_AS_IT_STARTS = """
+import signal, socket
+from ionodb.cli.main import main
+
+def socketpair(real=socket.socketpair):  # asyncio asks for one while it makes its loop
+    signal.raise_signal(signal.SIGTERM)
+    return real()
+
+socket.socketpair = socketpair
+main()
+"""
+
+
+def test_a_signal_just_after_the_address_was_given_stops_it_cleanly(sqlite_db):
+    command = [sys.executable, "-c", STOPPED_AS_IT_STARTS, "web", "--port", "0", "--db", sqlite_db.path]
+    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=120)
+    assert (done.stdout[:7], done.stderr) == ("Serving", "Stopped.\n")
 
 
 def test_listening_widely_is_warned_of(sqlite_db):
