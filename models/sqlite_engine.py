@@ -70,10 +70,20 @@ class SqliteConnection(sqlite3.Connection):
             # The last connection to close deletes them, unless it is read-only. After a failure the rows stay in -wal.
             with suppress(sqlite3.Error), closing(_connect(path, "mode=ro")) as last:
                 last.execute(_FIRST_READ).fetchall()
+                is_emptied = self._empty_wal()
                 super().close()
-                with closing(_connect(path, "mode=rw", wait_s=0)) as emptying:
-                    emptying.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+                if not is_emptied:  # a statement of ours was left open. A new connection must parse the whole schema
+                    with closing(_connect(path, "mode=rw")) as other:
+                        other._empty_wal()
         super().close()
+
+    def _empty_wal(self) -> bool:
+        try:
+            self.execute("PRAGMA busy_timeout = 0")
+            self.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        except sqlite3.Error:
+            return False
+        return True
 
 
 def _connect(path: Path, options: str, wait_s: float = 30) -> SqliteConnection:
