@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # A third worker uses the time that the others spend waiting for servers.
 PYTEST_FLAGS ?= -n 3 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install dev demo test lint browser bench soak interop lowest docs
+.PHONY: install dev demo test quick lint browser bench soak interop lowest docs
 
 install: $(VENV)/.installed
 dev: $(VENV)/.developing
@@ -38,6 +38,9 @@ demo: install
 # Where Python may keep no bytecode, every process that a test starts would compile the same files again.
 test: dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest $(PYTEST_FLAGS)
+
+quick: PYTEST_FLAGS += -m "not (slow or soak or interop or browser)"
+quick: test
 
 # mypy and import-linter do not follow the mapping of folders to packages, so they read a copy laid out as installed.
 lint: dev

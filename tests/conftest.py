@@ -1,6 +1,7 @@
 """Real databases and real files for the tests."""
 
-import gc
+import fcntl
+import hashlib
 import itertools
 import os
 import shutil
@@ -14,6 +15,7 @@ from hypothesis import HealthCheck, settings
 from ionodb.models.engines import Database
 from ionodb.pipelines.formats.samples import write_day
 from ionodb.pipelines.maintain.upgrade import upgrade_database
+from tests.support import speed
 from tests.support.helpers import ENGINES, load
 from tests.support.prefect_server import RUNNING, shared_server
 
@@ -22,11 +24,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 _numbers = itertools.count()
-# These start first, so that no worker is left alone with one at the end.
+# These start first, so that no worker is left alone with one at the end. `make quick` leaves them out.
 SLOW_FILES = (
     "test_serve.py",
     "test_processes.py",
     "test_releases.py",
+    "test_upgrade.py",
+    "test_day.py",
     "test_packaging.py",
     "test_cluster.py",
     "test_mutation.py",
@@ -42,9 +46,30 @@ def _own_environment(tmp_path_factory):
                 patch.delenv(name)
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect")))
         patch.setenv("DO_NOT_TRACK", "1")
-        patch.setenv("OPENBLAS_NUM_THREADS", "1")
         patch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+        speed.start_processes_lightly(patch, tmp_path_factory.mktemp("no-certificates"))
+        speed.remember_the_model_field(patch)
         yield
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """Gives a folder that only the first of the workers to ask for its key fills. Tests only read it."""
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+
+    def folder_of(key, fill):
+        folder = shared / f"once-{hashlib.sha256(repr(key).encode()).hexdigest()[:12]}"
+        with folder.with_suffix(".lock").open("w") as lock:
+            fcntl.lockf(lock, fcntl.LOCK_EX)
+            if not folder.with_suffix(".whole").exists():
+                shutil.rmtree(folder, ignore_errors=True)
+                folder.mkdir()
+                fill(folder)
+                folder.with_suffix(".whole").touch()
+        return folder
+
+    return folder_of
 
 
 @pytest.fixture(scope="session")
@@ -94,40 +119,41 @@ def absent_database(request, tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def new_database(absent_database):
-    """Makes an empty database of an engine. The migrations build one, and the others are its copies."""
+def new_loaded(absent_database, made_once):
+    """Makes a database of an engine that holds files or folders which never change. It is the copy of a first one."""
 
-    @cache
-    def template(engine):
-        upgrade_database(database := absent_database(engine))
+    def build(engine, paths):
+        if paths:
+            load(database := absent_database(engine, template(engine, ())), *paths)
+        else:
+            upgrade_database(database := absent_database(engine))
         return database
 
-    return lambda engine="sqlite": absent_database(engine, template(engine))
+    @cache
+    def template(engine, paths):
+        if engine == "postgresql":  # each worker has its own server
+            return build(engine, paths)
+        folder = made_once((engine, paths), lambda folder: shutil.move(build(engine, paths).path, folder))
+        return Database(folder / f"test.{engine}")
+
+    return lambda engine, *paths: absent_database(engine, template(engine, paths))
 
 
 @pytest.fixture(scope="session")
-def day_folder(tmp_path_factory):
-    """The synthetic day's files. Tests only read them."""
-    folder = tmp_path_factory.mktemp("day") / "samples"
-    write_day(folder)
-    return folder
+def new_database(new_loaded):
+    """Makes an empty database of an engine."""
+    return lambda engine="sqlite": new_loaded(engine)
+
+
+@pytest.fixture(scope="session")
+def day_folder(made_once):
+    """The synthetic day's files."""
+    return made_once("day", lambda folder: write_day(folder / "samples")) / "samples"
 
 
 @pytest.fixture(scope="session")
 def day_files(day_folder):
     return sorted(path for path in day_folder.rglob("*") if path.is_file() and path.name != "README.txt")
-
-
-@pytest.fixture(scope="session")
-def new_loaded(absent_database, new_database):
-    """Makes a database of an engine that holds a file or folder which never changes. A worker loads it only once."""
-
-    @cache
-    def template(engine, path):
-        load(database := new_database(engine), path)
-        return database
-
-    return lambda engine, path: absent_database(engine, template(engine, path))
 
 
 @pytest.fixture(scope="session")
@@ -141,16 +167,22 @@ def engine(request):
     return request.param
 
 
+def _for_one_test(database):
+    yield database
+    if database.path:
+        shutil.rmtree(database.path.parent, ignore_errors=True)
+
+
 @pytest.fixture
 def db(new_database, engine):
     """An empty database, on each engine that the test runs on."""
-    return new_database(engine)
+    yield from _for_one_test(new_database(engine))
 
 
 @pytest.fixture
 def sqlite_db(new_database):
     """An empty database, for tests of what cannot depend on the engine."""
-    return new_database("sqlite")
+    yield from _for_one_test(new_database("sqlite"))
 
 
 @pytest.fixture
@@ -168,10 +200,14 @@ def pytest_runtest_teardown(nextitem):
         RUNNING.close()
 
 
+def pytest_configure(config):
+    speed.collect_garbage_seldom()
+    if "IONODB_TEST_ENGINES" not in os.environ and config.option.markexpr != "soak":  # those need more room
+        speed.keep_temporary_files_in_memory()
+
+
 def pytest_collection_finish():
-    """Or every full collection would walk all the modules and tests."""
-    gc.freeze()
-    gc.set_threshold(20_000)
+    speed.collect_garbage_seldom()
 
 
 def pytest_make_parametrize_id(val, argname):
@@ -184,6 +220,10 @@ def _group(item):
     return "prefect" if "prefect_url" in item.fixturenames else item.path.relative_to(item.config.rootpath).as_posix()
 
 
+def _is_slow(item):
+    return _group(item) == "prefect" or item.path.name in SLOW_FILES
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(config, items):
     """Unless IONODB_TEST_ENGINES is set, only tests marked `every_engine` go beyond SQLite."""
@@ -194,9 +234,11 @@ def pytest_collection_modifyitems(config, items):
 
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
     items[:] = filter(is_wanted, items)
+    for item in filter(_is_slow, items):
+        item.add_marker("slow")
     if config.pluginmanager.hasplugin("xdist"):
         for item in items:
             item.add_marker(pytest.mark.xdist_group(_group(item)))
     yield
     # pytest has ordered them by engine, which would make each file's fixtures once for each.
-    items.sort(key=lambda item: (_group(item) != "prefect", item.path.name not in SLOW_FILES, item.path))
+    items.sort(key=lambda item: (_group(item) != "prefect", not _is_slow(item), item.path))

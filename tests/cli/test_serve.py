@@ -17,7 +17,7 @@ from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.store.database import writing
 from tests.support.helpers import IONODB, rows, run
 from tests.support.plain_files import plain_file, write
-from tests.support.prefect_server import PATIENCE_SECONDS, ask, eventually, of_run
+from tests.support.prefect_server import PATIENCE_SECONDS, PLAIN_HTTP, ask, eventually, of_run
 
 SETTINGS = """db = "archive.sqlite"
 [serve]
@@ -122,22 +122,23 @@ def being_written(path, data):
 
 
 def test_on_its_own_server_a_dropped_file_reaches_sql_and_the_export_while_a_half_written_one_waits(tmp_path):
-    database, export = settle(tmp_path, "interval_seconds = 2", settle=5), tmp_path / "out/all.unb"
+    database, export = settle(tmp_path, "interval_seconds = 2", settle=3), tmp_path / "out/all.unb"
     first, second, home = plain_file(1000), plain_file(2000, day=2), tmp_path / "users-own-prefect"
     with running(tmp_path, "serve", PREFECT_HOME=str(home)) as serve:
-        ui = serve.says(r"Prefect UI: (http://127\.0\.0\.1:\d+)\n")[1]
-        api = f"{ui}/api"
-        assert "<html" in httpx.get(ui, timeout=60, trust_env=False).text
-        server = serve.child("flows.server")
-        assert {c.laddr.ip for c in server.net_connections() if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
-        server_settings = httpx.get(f"{api}/admin/settings", timeout=60, trust_env=False).json()["server"]
-        assert server_settings["analytics_enabled"] is False
-        again = run("serve", cwd=tmp_path)
-        assert (again.returncode, "another `ionodb serve` is running" in again.stderr) == (1, True)
-
+        serve.until(serve.children)
         with being_written(tmp_path / "in/second.unb", second):
             write(tmp_path / "in/first.unb", first)
             write(tmp_path / "in/.third.unb.Ab12Cd", plain_file(3000))
+            ui = serve.says(r"Prefect UI: (http://127\.0\.0\.1:\d+)\n")[1]
+            api = f"{ui}/api"
+            assert "<html" in httpx.get(ui, **PLAIN_HTTP).text
+            server = serve.child("flows.server")
+            assert {c.laddr.ip for c in server.net_connections() if c.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+            server_settings = httpx.get(f"{api}/admin/settings", **PLAIN_HTTP).json()["server"]
+            assert server_settings["analytics_enabled"] is False
+            again = run("serve", cwd=tmp_path)
+            assert (again.returncode, "another `ionodb serve` is running" in again.stderr) == (1, True)
+
             serve.says("scanned: 1 loaded, 0 unchanged, 1 skipped, 1 waiting, 0 rejected\n.* export written")
             assert rows(database, "SELECT name, status, n_records FROM files") == [("first.unb", "loaded", 3)]
             assert export.read_bytes() == first
@@ -178,7 +179,7 @@ def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, p
 
         (by_hand,) = ask(api, "deployments", flows={"name": {"any_": ["ionodb-standing-exports"]}})
         start = f"{api}/deployments/{by_hand['id']}/create_flow_run"  # which Prefect refuses while its SQLite is busy
-        serve.until(lambda: httpx.post(start, json={}, timeout=60, trust_env=False).is_success)
+        serve.until(lambda: httpx.post(start, json={}, **PLAIN_HTTP).is_success)
         serve.says("export written: .*: it was asked for")
         assert serve.end(signal.SIGTERM) == 0
     assert (tmp_path / "out/all.unb").read_bytes() == plain_file(1000) + plain_file(2000, day=2)

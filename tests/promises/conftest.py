@@ -43,7 +43,7 @@ def contents(database, names):
         for name, columns in names.items():
             listed = ", ".join(f'"{column}"' for column in columns)
             sql = f'SELECT {listed} FROM "{name}"'
-            found[name] = Counter(map(tuple, connection.exec_driver_sql(sql).all()))
+            found[name] = Counter(connection.exec_driver_sql(sql).cursor.fetchall())
     return found
 
 

@@ -45,7 +45,7 @@ def other_notes(report):
 def rows(database, sql, **parameters):
     """A query's rows as tuples. SQLite gives times as text, so compare times as `str(time)`."""
     with reading(database) as connection:
-        return [tuple(row) for row in connection.execute(sa.text(sql), parameters)]
+        return connection.execute(sa.text(sql), parameters).cursor.fetchall()
 
 
 def scalar(database, sql, **parameters):

@@ -11,6 +11,8 @@ import httpx
 from ionodb.pipelines.flows.server import OwnServer, listen
 
 PATIENCE_SECONDS = 300
+PLAIN_HTTP = {"timeout": 60, "trust_env": False, "verify": False}
+"""With no proxy, and without the time that loading certificates takes."""
 RUNNING = ExitStack()
 """Closing it stops the server."""
 
@@ -28,7 +30,7 @@ def shared_server():
 
 def ask(url, what, **body):
     """What the API holds of a kind, such as flow_runs or artifacts."""
-    return httpx.post(f"{url}/{what}/filter", json=body, timeout=60, trust_env=False).raise_for_status().json()
+    return httpx.post(f"{url}/{what}/filter", json=body, **PLAIN_HTTP).raise_for_status().json()
 
 
 def last_run(url, flow_name):

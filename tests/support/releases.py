@@ -46,7 +46,7 @@ class Release:
     @property
     def environment(self):
         """In which `import ionodb` gives the release. It borrows today's libraries."""
-        return os.environ | {"PYTHONPATH": str(self.folder / "site")}
+        return os.environ | {"PYTHONPATH": f"{self.folder / 'site'}{os.pathsep}{os.environ.get('PYTHONPATH', '')}"}
 
     def python(self, *arguments, **options):
         command = [sys.executable, "-P", *map(str, arguments)]

@@ -48,7 +48,7 @@ def web_server(database, settings="", *options):
                 said = process.stdout.readline()
                 assert said.startswith("Serving http://"), (folder / "log").read_text()
                 url = said.split()[1]
-                with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
+                with httpx.Client(base_url=url, timeout=120, trust_env=False, verify=False) as client:
                     yield Server(url, process, client, folder)
             finally:
                 process.terminate()

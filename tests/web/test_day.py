@@ -26,15 +26,17 @@ VIEWS = {
 
 
 @pytest.fixture(scope="module")
-def day(new_day, engine):
-    database = new_day(engine)
-    with web_server(database, "show_status = true") as server:
+def sqlite_day(new_day):
+    with web_server(database := new_day(), "show_status = true") as server:
         yield database, server
 
 
 @pytest.fixture(scope="module")
-def sqlite_day(new_day):
-    with web_server(database := new_day()) as server:
+def day(sqlite_day, new_day, engine):
+    if engine == "sqlite":
+        yield sqlite_day
+        return
+    with web_server(database := new_day(engine), "show_status = true") as server:
         yield database, server
 
 
@@ -104,7 +106,7 @@ def test_every_published_file_can_be_fetched_and_printed(day, tmp_path):
 def test_hapiclient_reads_every_dataset(day, tmp_path):
     database, server = day
     url, options = f"{server.url}hapi", {"cachedir": str(tmp_path), "cache": False, "usecache": False}
-    catalog, n_samples = [entry["id"] for entry in hapi(url)["catalog"]], dict.fromkeys(VIEWS, 0)
+    catalog, n_samples = [entry["id"] for entry in hapi(url, **options)["catalog"]], dict.fromkeys(VIEWS, 0)
     for dataset in catalog:
         info = hapi(url, dataset, **options)
         period = (info["startDate"], info["stopDate"])

@@ -24,15 +24,18 @@ USER = ("A Visitor", "visitor@example.org", "Some Place")
 EVER = (1950, 1, 1, 0, 0, 0, 2030, 1, 1, 0, 0, 0)
 RESULTS = "guisdap/v9.2_official_2021-03-09_beata_ant@uhfa"
 SOURCES = (
-    *("madrigal/mlh980120g.002.hdf5", "madrigal/jic950201g.001.hdf5", "madrigal/geo500101g.002.hdf5"),
+    *("madrigal/mlh980120g.002.hdf5", "madrigal/jic950201g.001.hdf5"),
     *("madrigal/mlh170814a.000.hdf5", "cedar/cht811025a.cbf", "cedar/mfp920504a.cbf", RESULTS),
     "eiscat-hdf5/EISCAT_2021-03-09_beata_ant@uhfa.hdf5",
 )
 
 
 @pytest.fixture(scope="module")
-def database(new_database, real_data):
-    load(made := new_database(), *(real_data / name for name in SOURCES))
+def database(new_loaded, real_data):
+    load(
+        made := new_loaded("sqlite", real_data / "madrigal/geo500101g.002.hdf5"),
+        *(real_data / name for name in SOURCES),
+    )
     return made
 
 

@@ -80,8 +80,8 @@ def test_real_drifts_equal_the_files(sqlite_db, real_data, name, columns):
         assert found[ours].dropna().tolist() == given[1].dropna().tolist() != []
 
 
-def test_peaks_of_profiles_agree_with_those_that_arecibo_gives(sqlite_db, real_data):
-    load(sqlite_db, real_data / "madrigal/are970106g.001.hdf5")
+def test_peaks_of_profiles_agree_with_those_that_arecibo_gives(new_loaded, real_data):
+    sqlite_db = new_loaded("sqlite", real_data / "madrigal/are970106g.001.hdf5")
     archive = ionodb.open(address(sqlite_db))
     given = archive.query("SELECT * FROM peaks WHERE origin = 'given'")
     execute(sqlite_db, "DELETE FROM record_values WHERE code IN (530, 535, 540)")
@@ -92,6 +92,6 @@ def test_peaks_of_profiles_agree_with_those_that_arecibo_gives(sqlite_db, real_d
     assert (both.hmf2_km_x - both.hmf2_km_y).quantile([0.05, 0.95]).tolist() == pytest.approx([-11, 20], abs=1)
 
 
-def test_noise_over_tromso_is_not_taken_for_a_peak(sqlite_db, real_data):
-    load(sqlite_db, real_data / "madrigal/MAD6400_2021-03-10_beata_ant@uhfa.hdf5")
+def test_noise_over_tromso_is_not_taken_for_a_peak(new_loaded, real_data):
+    sqlite_db = new_loaded("sqlite", real_data / "madrigal/MAD6400_2021-03-10_beata_ant@uhfa.hdf5")
     assert ionodb.open(address(sqlite_db)).query("SELECT * FROM peaks WHERE hmf2_km > 450").empty

@@ -40,11 +40,10 @@ def apart(ours, theirs, turn=None):
 
 
 @pytest.fixture(scope="module")
-def points(real_data, new_database):
+def points(real_data, new_loaded):
     """The right answers, and ours."""
     right = pd.read_csv(real_data / "derived-expected/points.csv", parse_dates=["time"])
-    db = ionodb.open(address(new_database("sqlite")))
-    db.ingest(real_data / "madrigal/geo500101g.002.hdf5")
+    db = ionodb.open(address(new_loaded("sqlite", real_data / "madrigal/geo500101g.002.hdf5")))
     with pytest.warns(NoteWarning, match=r"mlt \(3\)") as caught:
         ours = db.derive(right.time, right.gdlat, right.glon, right.gdalt, right.columns[4:])
     assert len(caught) == 1
@@ -84,9 +83,8 @@ def test_the_conjugate_point(points):
 @pytest.mark.parametrize(
     ("name", "count", "far"), [("dms_20170318_15s4.002.hdf5", 21_600, 345), ("dms_ut_20011016_12.002.hdf5", 12_296, 28)]
 )
-def test_our_mlt_is_near_dmsps_own_and_is_the_one_that_is_stored(real_data, sqlite_db, name, count, far):
-    db = ionodb.open(address(sqlite_db))
-    db.ingest(real_data / "madrigal" / name)
+def test_our_mlt_is_near_dmsps_own_and_is_the_one_that_is_stored(real_data, new_loaded, name, count, far):
+    db = ionodb.open(address(new_loaded("sqlite", real_data / "madrigal" / name)))
     held = db.select(parameters="time,gdlat,glon,gdalt,mlt").dropna(subset="mlt")
     held["ours"] = db.derive(held.time, held.gdlat, held.glon, held.gdalt, "mlt").mlt
     hours = apart(held.ours, held.mlt, 24)

@@ -26,12 +26,6 @@ SMALL_FILES = 180
 
 
 @pytest.fixture(scope="module")
-def new_database(absent_database):
-    """Making the schema must stand kills and races too."""
-    return absent_database
-
-
-@pytest.fixture(scope="module")
 def incoming(tmp_path_factory, day_folder):
     """Files of every format, and small ones, of which each six are versions of one another across the parts."""
     folder = tmp_path_factory.mktemp("incoming")
@@ -63,10 +57,10 @@ def of_small(small, new_database):
 
 
 @pytest.fixture(scope="module")
-def unbroken(incoming, new_database):
+def unbroken(incoming, absent_database):
     @cache
     def of(engine):
-        database, began = new_database(engine), time.monotonic()
+        database, began = absent_database(engine), time.monotonic()
         assert run("ingest", incoming, "--workers", 2, db=database).returncode == 0
         seconds = time.monotonic() - began
         return snapshot(database), seconds
@@ -99,16 +93,17 @@ def kill_and_rerun(incoming, database, expected, seconds, kills, chance):
     return hits
 
 
-def test_a_rerun_after_sigkill_gives_the_database_of_an_unbroken_run(incoming, unbroken, db, engine):
-    assert kill_and_rerun(incoming, db, *unbroken(engine), kills=2, chance=random.Random(1)) > 0
+def test_a_rerun_after_sigkill_gives_the_database_of_an_unbroken_run(incoming, unbroken, absent_database, engine):
+    """The database is absent at first, since making the schema must stand kills too."""
+    assert kill_and_rerun(incoming, absent_database(engine), *unbroken(engine), kills=2, chance=random.Random(1)) > 0
 
 
 @pytest.mark.soak
-def test_a_hundred_kills(incoming, unbroken, new_database):
+def test_a_hundred_kills(incoming, unbroken, absent_database):
     chance, hits, rounds = random.Random(2), 0, 0
     while hits < 100:
         engine = ENGINES[rounds % len(ENGINES)]
-        hits += kill_and_rerun(incoming, new_database(engine), *unbroken(engine), kills=3, chance=chance)
+        hits += kill_and_rerun(incoming, absent_database(engine), *unbroken(engine), kills=3, chance=chance)
         rounds += 1
     print(f"\n{hits} kills in {rounds} databases")
 
@@ -167,8 +162,8 @@ def test_a_result_that_was_half_sent_hangs_nothing(sqlite_db, tmp_path, fault):
 
 
 @only_on("sqlite", "postgresql")
-def test_two_ingests_at_once_and_a_reader_between_them(incoming, unbroken, new_database, engine):
-    database = new_database(engine)
+def test_two_ingests_at_once_and_a_reader_between_them(incoming, unbroken, absent_database, engine):
+    database = absent_database(engine)
     folders = [incoming / "day", *sorted(incoming.glob("small/*"))]
     processes = [start(database, *folders[:3]), start(database, *reversed(folders))]
     wait_until(lambda: loaded_files(database))

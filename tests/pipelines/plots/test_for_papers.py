@@ -238,9 +238,9 @@ def test_the_overview_of_nothing_to_draw(database):
         overview(database, Selection(instruments=[25]), Settings())
 
 
-def test_real_scales(sqlite_db, real_data):
+def test_real_scales(new_loaded, real_data):
     names = ("mlh980120g.002.hdf5", "MAD6400_2021-03-10_beata_ant@uhfa.hdf5")
-    load(sqlite_db, *(real_data / "madrigal" / name for name in names))
-    millstone, tromso = (images(ionodb.open(address(sqlite_db)).plot("profiles", source=name)) for name in names)
+    archives = (ionodb.open(address(new_loaded("sqlite", real_data / "madrigal" / name))) for name in names)
+    millstone, tromso = (images(archive.plot("profiles")) for archive in archives)
     assert 5e11 < millstone[0].get_clim()[1] < 2e12, "a winter day's F peak, and not the echoes of 1e14"
     assert (1000 < tromso[12].get_clim()[1] < 2500, tromso[-1].get_clim()[1] < 1000) == (True, True)

@@ -142,8 +142,8 @@ def test_a_correction_reaches_indices_by_refresh_and_survives_a_copy(db, absent_
     assert verify(copied, derived=True).problems == []
 
 
-def test_madrigals_real_file_gives_madrigals_own_answers(sqlite_db, real_data):
-    load(sqlite_db, real_data / "madrigal" / "geo500101g.002.hdf5")
+def test_madrigals_real_file_gives_madrigals_own_answers(new_loaded, real_data):
+    sqlite_db = new_loaded("sqlite", real_data / "madrigal/geo500101g.002.hdf5")
     points = pd.read_csv(real_data / "derived-expected" / "points.csv", parse_dates=["time"])
     found = indices_of(sqlite_db, points.time.min().to_pydatetime(), points.time.max().to_pydatetime())
     for name in ("kp", "ap3", "ap", "f10.7", "fbar"):

@@ -27,11 +27,10 @@ WITH_ARRAYS = {
 
 
 @pytest.fixture(scope="module", params=CASES, ids="-".join)
-def case(request, new_database, real_data, tmp_path_factory):
+def case(request, new_loaded, real_data, tmp_path_factory):
     """A file, a database of it alone, and its export."""
     engine, name = request.param
-    database, source = new_database(engine), real_data / "madrigal" / name
-    load(database, source)
+    database = new_loaded(engine, source := real_data / "madrigal" / name)
     report = exported(database, tmp_path_factory.mktemp("out") / "out.hdf5", sources=[name])
     assert (len(report.paths), other_notes(report)) == (1, [])
     return source, database, report.paths[0]
