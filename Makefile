@@ -6,7 +6,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # A third worker uses the time that the others spend waiting for servers.
 PYTEST_FLAGS ?= -n 3 --dist loadgroup --no-loadscope-reorder
 
-.PHONY: install dev demo test quick lint browser bench soak interop lowest docs
+.PHONY: install dev demo test full lint browser bench soak interop lowest docs
 
 install: $(VENV)/.installed
 dev: $(VENV)/.developing
@@ -39,8 +39,8 @@ demo: install
 test: dev
 	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest $(PYTEST_FLAGS)
 
-quick: PYTEST_FLAGS += -m "not (slow or soak or interop or browser)"
-quick: test
+full soak: export IONODB_TEST_ENGINES ?= sqlite,postgresql,duckdb
+full: test
 
 # mypy and import-linter do not follow the mapping of folders to packages, so they read a copy laid out as installed.
 lint: dev

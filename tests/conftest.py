@@ -16,7 +16,7 @@ from ionodb.models.engines import Database
 from ionodb.pipelines.formats.samples import write_day
 from ionodb.pipelines.maintain.upgrade import upgrade_database
 from tests.support import speed
-from tests.support.helpers import ENGINES, load
+from tests.support.helpers import ENGINES, IN_FULL, load
 from tests.support.prefect_server import RUNNING, shared_server
 
 settings.register_profile(
@@ -24,21 +24,21 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 _numbers = itertools.count()
-# These start first, so that no worker is left alone with one at the end. `make quick` leaves them out.
+# These start first, so that no worker is left alone with one at the end. The last two start Prefect servers, which is
+# quicker once the shared one has started.
 SLOW_FILES = (
-    "test_serve.py",
     "test_processes.py",
     "test_releases.py",
     "test_upgrade.py",
     "test_day.py",
-    "test_packaging.py",
-    "test_cluster.py",
     "test_mutation.py",
+    "test_serve.py",
+    "test_packaging.py",
 )
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment(tmp_path_factory):
+def _own_environment(tmp_path_factory, pytestconfig):
     """The developer's own database, settings and Prefect server stay out of the tests."""
     with pytest.MonkeyPatch.context() as patch:
         for name in list(os.environ):
@@ -49,6 +49,8 @@ def _own_environment(tmp_path_factory):
         patch.setenv("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
         speed.start_processes_lightly(patch, tmp_path_factory.mktemp("no-certificates"))
         speed.remember_the_model_field(patch)
+        if not IN_FULL and hasattr(pytestconfig, "cache"):
+            speed.start_prefect_from_a_copy(patch, pytestconfig.cache)
         yield
 
 
@@ -200,9 +202,9 @@ def pytest_runtest_teardown(nextitem):
         RUNNING.close()
 
 
-def pytest_configure(config):
+def pytest_configure():
     speed.collect_garbage_seldom()
-    if "IONODB_TEST_ENGINES" not in os.environ and config.option.markexpr != "soak":  # those need more room
+    if not IN_FULL:  # which needs more room
         speed.keep_temporary_files_in_memory()
 
 
@@ -220,8 +222,9 @@ def _group(item):
     return "prefect" if "prefect_url" in item.fixturenames else item.path.relative_to(item.config.rootpath).as_posix()
 
 
-def _is_slow(item):
-    return _group(item) == "prefect" or item.path.name in SLOW_FILES
+def _turn(item):
+    name = item.path.name
+    return _group(item) != "prefect", SLOW_FILES.index(name) if name in SLOW_FILES else len(SLOW_FILES), item.path
 
 
 @pytest.hookimpl(wrapper=True)
@@ -230,15 +233,13 @@ def pytest_collection_modifyitems(config, items):
 
     def is_wanted(item):
         engine = item.callspec.params.get("engine", "sqlite") if hasattr(item, "callspec") else "sqlite"
-        return engine == "sqlite" or "IONODB_TEST_ENGINES" in os.environ or item.get_closest_marker("every_engine")
+        return engine == "sqlite" or IN_FULL or item.get_closest_marker("every_engine")
 
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
     items[:] = filter(is_wanted, items)
-    for item in filter(_is_slow, items):
-        item.add_marker("slow")
     if config.pluginmanager.hasplugin("xdist"):
         for item in items:
             item.add_marker(pytest.mark.xdist_group(_group(item)))
     yield
     # pytest has ordered them by engine, which would make each file's fixtures once for each.
-    items.sort(key=lambda item: (_group(item) != "prefect", not _is_slow(item), item.path))
+    items.sort(key=_turn)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.helpers import by_default
+
 ROOT = Path(__file__).parents[1]
 NOT_SHIPPED = ("tests", "benchmarks")
 
@@ -35,7 +37,7 @@ def repository(tmp_path_factory):
     return copy
 
 
-@pytest.mark.parametrize("form", ["wheel", "git"])
+@pytest.mark.parametrize("form", by_default(["wheel"], in_full=["wheel", "git"]))
 def test_an_installation_adds_only_ionodb_and_runs_the_demo(repository, tmp_path, form):
     venv.create(tmp_path / "env", symlinks=True)
     python = tmp_path / "env" / "bin" / "python"

@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import subprocess
 import sys
 from contextlib import chdir, redirect_stderr, redirect_stdout
@@ -18,7 +19,15 @@ from ionodb.pipelines.ingest.run import IngestOptions, ingest
 from ionodb.pipelines.store.database import reading, writing
 
 ENGINES = os.environ.get("IONODB_TEST_ENGINES", "sqlite,postgresql,duckdb").split(",")
+IN_FULL = "IONODB_TEST_ENGINES" in os.environ
+"""As in CI: every test on every engine that is named, and with all its inputs."""
+in_full_only = pytest.mark.skipif(not IN_FULL, reason="slow: `make full` and CI run it")
 IONODB = (sys.executable, "-m", "ionodb")
+
+
+def by_default(some, *, in_full):
+    """For a test that repeats its checks over large or many inputs. It makes the same checks with either."""
+    return in_full if IN_FULL else some
 
 
 def only_on(*engines):
@@ -68,14 +77,19 @@ def _words(arguments, db):
 
 
 def invoke(*arguments, db=None, cwd="."):
-    """As `run`, but in this process, which saves a second. Not for what sets signal handlers, as `serve` does."""
+    """As `run`, but in this process, which saves a second. Not for a command that runs until it is stopped."""
     command, code = ["ionodb", *_words(arguments, db)], 0
     out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
     with patch.object(sys, "argv", command), chdir(cwd), redirect_stdout(out), redirect_stderr(err):
         try:
             main()
         except SystemExit as end:
             code = end.code or 0
+        finally:
+            for number, handler in handlers.items():
+                if signal.getsignal(number) != handler:  # as `serve` leaves it
+                    signal.signal(number, handler)
     return subprocess.CompletedProcess(command, code, out.buffer.getvalue().decode(), err.buffer.getvalue().decode())
 
 

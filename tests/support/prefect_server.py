@@ -9,6 +9,7 @@ from pathlib import Path
 import httpx
 
 from ionodb.pipelines.flows.server import OwnServer, listen
+from tests.support.speed import keep_migrated
 
 PATIENCE_SECONDS = 300
 PLAIN_HTTP = {"timeout": 60, "trust_env": False, "verify": False}
@@ -25,6 +26,7 @@ def shared_server():
     RUNNING.callback(server.child.stop)
     RUNNING.callback(shared_server.cache_clear)
     server.wait_until_ready()
+    keep_migrated(Path(home, "prefect.db"))
     return server
 
 
@@ -49,8 +51,9 @@ def of_run(url, what, run):
 
 def eventually(condition, explain=str):
     """The first true value of a condition. The wait is long, since it is no test of speed."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    began = time.monotonic()
     while not (value := condition()):
-        assert time.monotonic() < deadline, explain()
-        time.sleep(0.2)
+        waited = time.monotonic() - began
+        assert waited < PATIENCE_SECONDS, explain()
+        time.sleep(min(0.1 + waited / 10, 1))  # asking is work for the server
     return value

@@ -3,7 +3,10 @@
 import gc
 import os
 import shutil
+import sqlite3
 import tempfile
+from contextlib import closing
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -37,6 +40,19 @@ def remember_the_model_field(patch):
         return found[key].copy()
 
     patch.setattr(ppigrf, "igrf_gc", remembered)
+
+
+def start_prefect_from_a_copy(patch, cache):
+    """Migrating its new database is over half of a Prefect server's start. So the first result is kept for the rest."""
+    patch.setenv("MIGRATED_PREFECT_DB", str(cache.mkdir("prefect") / f"{version('prefect')}.db"))
+
+
+def keep_migrated(prefect_db):
+    if (name := os.environ.get("MIGRATED_PREFECT_DB")) and not (kept := Path(name)).exists():
+        part = kept.with_suffix(f".{os.getpid()}")
+        with closing(sqlite3.connect(prefect_db)) as new, closing(sqlite3.connect(part)) as copy:
+            new.backup(copy)
+        part.replace(kept)
 
 
 def start_processes_lightly(patch, empty_folder):

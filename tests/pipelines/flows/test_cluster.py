@@ -19,7 +19,7 @@ from ionodb.pipelines.formats.contract import ReadOptions
 from ionodb.pipelines.ingest.run import IngestOptions
 from ionodb.pipelines.sources.discover import discover
 from ionodb.pipelines.store.database import writing
-from tests.support.helpers import IONODB, only_on, run, scalar, try_load
+from tests.support.helpers import IONODB, in_full_only, invoke, only_on, scalar, try_load
 from tests.support.plain_files import plain_file, snapshot, write
 from tests.support.prefect_server import PATIENCE_SECONDS, eventually, last_run
 
@@ -134,6 +134,7 @@ def test_a_worker_with_other_readers_or_without_the_files_says_so(sqlite_db, tmp
     assert unfit(batch, VERSION, options.stamp).startswith(f"cannot see {tmp_path}/in/a.unb")
 
 
+@in_full_only
 def test_a_scheduler_that_is_down_is_named(new_database, tmp_path):
     write(tmp_path / "a.unb", plain_file(1000))
     with listen() as listener:
@@ -147,7 +148,7 @@ def test_sqlite_with_a_cluster_is_refused_with_the_reason(tmp_path, command):
     with listen() as ours:
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
         (tmp_path / "ionodb.toml").write_text(f"serve.incoming = '.'\ncluster.address = '{address}'")
-        done = run(*command, cwd=tmp_path)
+        done = invoke(*command, cwd=tmp_path)
     assert done.returncode == 2
     assert "is an SQLite file, which takes one writer at a time" in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["ionodb.toml"]

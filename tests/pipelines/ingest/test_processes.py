@@ -18,18 +18,18 @@ from ionodb.models.engines import Database
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.store.database import reading
 from tests.pipelines.sources.test_unpack import zipped
-from tests.support.helpers import ENGINES, load, only_on, rows, run, scalar
+from tests.support.helpers import ENGINES, by_default, in_full_only, load, only_on, rows, run, scalar
 from tests.support.plain_files import plain_file, snapshot, write
 from tests.support.processes import _no_process_outlives_a_failed_test, all_ended, launch, start, wait_until  # noqa: F401
 
-SMALL_FILES = 180
+SMALL_FILES = by_default(72, in_full=180)
 
 
 @pytest.fixture(scope="module")
 def incoming(tmp_path_factory, day_folder):
-    """Files of every format, and small ones, of which each six are versions of one another across the parts."""
+    """Sample files, and small ones, of which each six are versions of one another across the parts."""
     folder = tmp_path_factory.mktemp("incoming")
-    shutil.copytree(day_folder, folder / "day")
+    shutil.copytree(by_default(day_folder / "cedar", in_full=day_folder), folder / "day")
     for number in range(SMALL_FILES):
         path, data = (
             folder / f"small/part{number % 3}" / f"{number:04}",
@@ -141,6 +141,7 @@ def test_a_killed_worker_costs_no_file(small, sqlite_db, of_small):
 
 
 @pytest.mark.parametrize("fault", ["a worker is killed", "Ctrl-C"])
+@in_full_only
 def test_a_result_that_was_half_sent_hangs_nothing(sqlite_db, tmp_path, fault):
     for day in range(1, 9):
         write(tmp_path / f"in/{day}", plain_file(900, records=1, rows=3000, day=day) * 32)
@@ -162,6 +163,7 @@ def test_a_result_that_was_half_sent_hangs_nothing(sqlite_db, tmp_path, fault):
 
 
 @only_on("sqlite", "postgresql")
+@in_full_only
 def test_two_ingests_at_once_and_a_reader_between_them(incoming, unbroken, absent_database, engine):
     database = absent_database(engine)
     folders = [incoming / "day", *sorted(incoming.glob("small/*"))]
