@@ -24,9 +24,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 _numbers = itertools.count()
-# These start first, so that no worker is left alone with one at the end. The last two start Prefect servers, which is
-# quicker once the shared one has started.
+# These start first, so that no worker is left alone with one at the end. The first forks, which is quicker while its
+# worker is small. The last two start Prefect servers, which is quicker once the shared one has started.
 SLOW_FILES = (
+    "test_sqlite_users.py",
     "test_processes.py",
     "test_releases.py",
     "test_upgrade.py",
