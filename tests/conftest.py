@@ -25,7 +25,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 _numbers = itertools.count()
 # These start first, so that no worker is left alone with one at the end. The first forks, which is quicker while its
-# worker is small. The last two start Prefect servers, which is quicker once the shared one has started.
+# worker is small. The last starts a Prefect server, which is quicker once the shared one has started.
 SLOW_FILES = (
     "test_sqlite_users.py",
     "test_processes.py",
@@ -33,8 +33,8 @@ SLOW_FILES = (
     "test_upgrade.py",
     "test_day.py",
     "test_mutation.py",
-    "test_serve.py",
     "test_packaging.py",
+    "test_serve.py",
 )
 
 

@@ -121,6 +121,7 @@ def test_ctrl_c_stops_it_and_leaves_no_child(small, sqlite_db, of_small):
 
 
 @only_on("sqlite", "duckdb")
+@in_full_only
 def test_ctrl_c_inside_a_statement_is_no_error(new_database, tmp_path, engine):
     database = new_database(engine)
     load(database, write(tmp_path / "a", plain_file(900)))
@@ -216,6 +217,7 @@ def no_file_over(size):
 
 
 @only_on("sqlite", "duckdb")
+@in_full_only
 def test_a_full_disk_is_named_and_loses_nothing(new_database, tmp_path, engine):
     database = new_database(engine)
     load(database, write(tmp_path / "in" / "first", plain_file(900)))

@@ -8,12 +8,12 @@ from ionodb.pipelines.formats.ssies.tapes import sample_flight as truth
 from ionodb.pipelines.formats.ssies.tapes.samples import data_records, integer_words, playback
 from ionodb.pipelines.reduce.run import Reduction, reduce_telemetry
 from ionodb.pipelines.selection.terms import Selection
-from tests.support.helpers import ENGINES, IN_FULL, by_default, load, scalar
+from tests.support.helpers import ENGINES, in_full_only, load, scalar
 from tests.support.ssies_tapes import CALIBRATION, NOON, columns, counts, frames_of, moment, telemetry, write_tape
 
+pytestmark = in_full_only
+
 DROPOUT = np.arange(20_000, 20_640)
-SWEPT = by_default((NOON - 600, NOON + 600), in_full=(NOON - 3060, NOON + 3060))
-"""Where the RPA's sweeps are fitted: in full, an orbit."""
 DRIFT_COUNT = truth.SPEED_M_S * 0.7 * np.tanh(0.002 * np.log(10) / 2)
 """One count of the driftmeter, where it is largest: 12 m/s."""
 
@@ -69,15 +69,9 @@ def day(new_database, tmp_path_factory):
 @pytest.fixture(scope="module")
 def reduced(day):
     database, expected = day
-    usable = expected[np.isin(expected - 1, expected)]
-    if IN_FULL:
-        reduce_telemetry(database, Reduction(CALIBRATION))
-    reduce_telemetry(database, Reduction(CALIBRATION, *map(moment, SWEPT), rpa=True))
-    return database, by_default(where_swept(usable), in_full=usable)
-
-
-def where_swept(seconds):
-    return seconds[(seconds >= SWEPT[0]) & (seconds < SWEPT[1])]
+    reduce_telemetry(database, Reduction(CALIBRATION))
+    reduce_telemetry(database, Reduction(CALIBRATION, moment(NOON - 3060), moment(NOON + 3060), rpa=True))
+    return database, expected[np.isin(expected - 1, expected)]
 
 
 def whole_sweeps(seconds):
@@ -153,7 +147,8 @@ def test_the_rpa_is_within_5_percent_over_an_orbit(reduced):
     database, usable = reduced
     names = "temperature, total_density, density_1, density_2, ram_velocity, potential"
     time, temperature, total, hydrogen, oxygen, ram, potential = columns(database, names, "ssies_rpa")
-    np.testing.assert_array_equal(time, where_swept(whole_sweeps(usable)))
+    sweeps = whole_sweeps(usable)
+    np.testing.assert_array_equal(time, sweeps[(sweeps >= NOON - 3060) & (sweeps < NOON + 3060)])
     plasma = truth.plasma_at(time)
     np.testing.assert_allclose(temperature, plasma.ion_temperature, rtol=0.05)
     np.testing.assert_allclose(total, plasma.density, rtol=0.05)
