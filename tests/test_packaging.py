@@ -5,12 +5,9 @@ import subprocess
 import sys
 import sysconfig
 import venv
-from functools import cache
 from pathlib import Path
 
 import pytest
-
-from tests.support.helpers import in_full_only
 
 ROOT = Path(__file__).parents[1]
 NOT_SHIPPED = ("tests", "benchmarks")
@@ -38,32 +35,21 @@ def repository(tmp_path_factory):
     return copy
 
 
-@pytest.fixture(scope="module")
-def installed(repository, tmp_path_factory):
-    """Gives the folder of a new environment that has ionodb, from a wheel or from git."""
-    return cache(lambda form: install(repository, tmp_path_factory.mktemp(form), form))
-
-
-def install(repository, folder, form):
-    venv.create(folder / "env", symlinks=True)
-    python = folder / "env" / "bin" / "python"
+@pytest.mark.parametrize("form", ["wheel", "git"])
+def test_an_installation_adds_only_ionodb_and_runs_the_demo(repository, tmp_path, form):
+    venv.create(tmp_path / "env", symlinks=True)
+    python = tmp_path / "env" / "bin" / "python"
     packages = Path(call(python, "-c", "import sysconfig; print(sysconfig.get_path('purelib'))").stdout.strip())
     # Plain paths: the .pth files in them, which would lead back to the checkout, are not read.
     borrowed = {sysconfig.get_path("purelib"), *(path for path in sys.path if path.endswith("site-packages"))}
     (packages / "borrowed.pth").write_text("\n".join(borrowed))
     source = f"git+{repository.as_uri()}"
     if form == "wheel":
-        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", folder / "dist", repository, cwd=folder)
-        (source,) = (folder / "dist").glob("*.whl")
+        call(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path / "dist", repository, cwd=tmp_path)
+        (source,) = (tmp_path / "dist").glob("*.whl")
     call(
         python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", source
     )
-    return folder / "env"
-
-
-@pytest.mark.parametrize("form", ["wheel", pytest.param("git", marks=in_full_only)])
-def test_an_installation_adds_only_ionodb_and_all_of_it(repository, installed, tmp_path, form):
-    python, (packages,) = installed(form) / "bin" / "python", installed(form).glob("lib/*/site-packages")
     assert {path.name.partition("-")[0] for path in packages.iterdir()} == {"ionodb", "borrowed.pth"}
     shipped = {path.relative_to(packages / "ionodb") for path in (packages / "ionodb").rglob("*")}
     folders = [path.parent for path in repository.glob("*/__init__.py") if path.parent.name not in NOT_SHIPPED]
@@ -71,12 +57,11 @@ def test_an_installation_adds_only_ionodb_and_all_of_it(repository, installed, t
     assert len(sources) > 250
     assert {Path(*path.parts[1:]) if path.parts[0] == "api" else path for path in sources} - shipped == set()
     assert call(python, "-c", "import ionodb; print(ionodb.__file__)", cwd=tmp_path).stdout.startswith(str(packages))
-    assert call(python.with_name("ionodb"), "list", "instruments", cwd=tmp_path).stdout.count("EISCAT") > 3
 
-
-@in_full_only
-def test_an_installation_runs_the_demo(installed, tmp_path):
-    demo = call(installed("wheel") / "bin" / "ionodb", "demo", cwd=tmp_path)
+    if form == "git":  # it has the same files as the wheel
+        assert call(tmp_path / "env" / "bin" / "ionodb", "list", "instruments", cwd=tmp_path).stdout.count("EISCAT") > 3
+        return
+    demo = call(tmp_path / "env" / "bin" / "ionodb", "demo", cwd=tmp_path)
     assert "Traceback" not in demo.stderr
     assert ("warning" in demo.stderr, "note" in demo.stderr, "ionodb web --db" in demo.stdout) == (False, False, True)
     assert (tmp_path / "ionodb-demo" / "profiles.png").read_bytes().startswith(b"\x89PNG")

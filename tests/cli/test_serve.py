@@ -15,7 +15,7 @@ import pytest
 from ionodb.models.engines import Database, transaction
 from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.store.database import writing
-from tests.support.helpers import IONODB, in_full_only, invoke, rows, run
+from tests.support.helpers import IONODB, invoke, rows, run
 from tests.support.plain_files import plain_file, write
 from tests.support.prefect_server import PATIENCE_SECONDS, PLAIN_HTTP, ask, eventually, of_run
 
@@ -159,7 +159,6 @@ def test_on_its_own_server_a_dropped_file_reaches_sql_and_the_export_while_a_hal
     assert not home.exists()
 
 
-@in_full_only
 def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, prefect_url):
     database, api = settle(tmp_path), prefect_url
     write(tmp_path / "in/first.unb", plain_file(1000))
@@ -191,7 +190,6 @@ def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, p
     }
 
 
-@in_full_only
 def test_once_scans_on_a_temporary_server_and_leaves_nothing_behind(tmp_path):
     settle(tmp_path)
     write(tmp_path / "in/first.unb", plain_file(1000))

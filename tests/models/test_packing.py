@@ -14,7 +14,7 @@ from ionodb.pipelines.export.run import export
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.selection import Selection
 from ionodb.pipelines.store.database import writing
-from tests.support.helpers import ENGINES, by_default, execute, load, rows, scalar
+from tests.support.helpers import ENGINES, execute, load, rows, scalar
 from tests.support.plain_files import plain_file, wide_record, write
 
 pytestmark = pytest.mark.every_engine
@@ -62,7 +62,7 @@ def random_change(chance):
     )
 
 
-@pytest.mark.parametrize("seed", range(by_default(1, in_full=3)))
+@pytest.mark.parametrize("seed", range(3))
 def test_any_changes_give_what_they_give_in_a_plain_table(db, tmp_path, seed):
     load(db, write(tmp_path / "a", plain_file(900)))
     execute(db, "CREATE TABLE plain AS SELECT * FROM record_values")

@@ -13,7 +13,7 @@ from ionodb.models.revisions import stored_objects
 from ionodb.pipelines.maintain.upgrade import upgrade_database
 from ionodb.pipelines.maintain.verify import verify
 from tests.promises.conftest import contents, run_steps
-from tests.support.helpers import IONODB, address, in_full_only, invoke, load, only_on, rows, scalar
+from tests.support.helpers import IONODB, address, invoke, load, only_on, rows, scalar
 from tests.support.index_files import madrigal_indices
 from tests.support.plain_files import plain_file, snapshot, wide_record, write
 from tests.support.roles import needs_postgresql, new_role, sql
@@ -76,7 +76,6 @@ def test_corrections_that_no_slot_can_hold_are_kept(old_database, engine):
 
 
 @only_on("sqlite", "postgresql")
-@in_full_only
 def test_killed_it_leaves_the_old_database_whole_and_finished_it_gives_the_space_back(
     release, absent_database, tmp_path, engine
 ):

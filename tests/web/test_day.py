@@ -13,7 +13,7 @@ from madrigalWeb.madrigalWeb import MadrigalData
 
 import ionodb
 from ionodb.pipelines.export.registry import writers
-from tests.support.helpers import address, by_default, in_full_only, invoke, rows, scalar
+from tests.support.helpers import address, invoke, rows, scalar
 from tests.support.madrigal_files import read_table
 from tests.support.web_server import web_server
 
@@ -77,7 +77,6 @@ def test_searching(day):
     assert page.status_code == 400
 
 
-@in_full_only
 def test_every_published_file_can_be_fetched_and_printed(day, tmp_path):
     database, server = day
     client, n_records = MadrigalData(server.url), {}
@@ -172,11 +171,7 @@ def test_a_period_with_no_data_is_no_error(sqlite_day):
 
 def test_every_experiment_has_a_plot(sqlite_day):
     database, server = sqlite_day
-    # A radar, a Fabry-Perot interferometer, a satellite and a sounder are each drawn in another way.
-    kinds = by_default("WHERE kinst IN (80, 5480, 8100, 30001) GROUP BY kinst", in_full="GROUP BY kinst, kindat")
-    numbers = rows(database, f"SELECT DISTINCT min(experiment_id) FROM records {kinds}")
-    assert len(numbers) >= 4
-    for (number,) in numbers:
+    for (number,) in rows(database, "SELECT min(experiment_id) FROM records GROUP BY kinst, kindat"):
         assert server.get(f"experiments/{number}/plot.png").content.startswith(b"\x89PNG"), number
 
 

@@ -10,7 +10,6 @@ from ionodb.parsers.core.errors import FormatError
 from ionodb.pipelines.formats.cedar.reader import FORMAT
 from ionodb.pipelines.formats.contract import Records
 from tests.support.cedar_files import FLAVOURS, Data, Text, block, catalogue, cos, dataset, gather, items, pack, read
-from tests.support.helpers import by_default
 
 CHECKSUMMED = ("cbf", "blocked", "madrigal")
 RECORDS = [
@@ -156,7 +155,7 @@ def test_every_flipped_bit_is_rejected(flavour):
     data = dataset(RECORDS[1:4], flavour)
     bits = guarded_bits(flavour, data)
     assert len(bits) > 1100
-    for bit in bits[:: by_default(5, in_full=1)]:
+    for bit in bits:
         flipped = bytearray(data)
         flipped[bit // 8] ^= 0x80 >> bit % 8
         content = Content.of(bytes(flipped))

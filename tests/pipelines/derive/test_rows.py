@@ -14,7 +14,6 @@ from pytest import approx  # noqa: PT013
 from ionodb.config.codes import Parameter, unknown_parameter
 from ionodb.parsers.core.records import ASSUMED, BAD, OK
 from tests.support.blocks import NAN, block, derived_rows, neutrals, plasma
-from tests.support.helpers import by_default
 
 EQUATOR = {153: 0, 156: 0, 157: 0}
 A = 6378.137
@@ -259,7 +258,7 @@ CODES = [10, 20, 21, 30, 34, 36, 66, 106, 108, 110, 120, 130, 132, 133, 140, 142
 CODES += [11, 430, 490, 500, 505, 520, 550, 560, 570, 580, 590, 810, 1010, 1410, 1420, 4200]
 
 
-@settings(max_examples=by_default(50, in_full=150))
+@settings(max_examples=150)
 @given(st.data())
 def test_any_numbers_give_finite_rows_and_the_same_ones_however_records_are_batched(data):
     number = st.one_of(st.floats(), st.sampled_from([0, 1, 45, 300, NAN]))

@@ -168,6 +168,7 @@ def test_a_column_in_another_unit_is_converted(sqlite_db, tmp_path):
     assert read_listing(out, "Metadata/Data Parameters")[11][3] == "m-3"
 
 
+@pytest.mark.every_engine
 @pytest.mark.parametrize("page_records", [1, 50_000])
 def test_records_of_several_files_and_formats_are_merged_by_time(db, tmp_path, monkeypatch, page_records):
     monkeypatch.setattr(selected, "_PAGE_RECORDS", page_records)

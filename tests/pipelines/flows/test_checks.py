@@ -10,7 +10,7 @@ from ionodb.pipelines.flows.checks import check_database, check_schedule
 from ionodb.pipelines.flows.plan import load_plan
 from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.store.database import exists
-from tests.support.helpers import execute, in_full_only, run
+from tests.support.helpers import execute, run
 
 
 def settings(folder, text=""):
@@ -24,7 +24,6 @@ def closed_port():
         return listener.getsockname()[1]
 
 
-@in_full_only
 def test_the_command_leaves_nothing_behind_and_fails_on_a_server_that_is_down(tmp_path):
     settings(tmp_path, "cron = '0 0 L * *'")
     options = {"cwd": tmp_path, "env": os.environ | {"PREFECT_HOME": str(tmp_path / "home"), "no_proxy": "127.0.0.1"}}

@@ -19,7 +19,7 @@ from ionodb.pipelines.formats.contract import ReadOptions
 from ionodb.pipelines.ingest.run import IngestOptions
 from ionodb.pipelines.sources.discover import discover
 from ionodb.pipelines.store.database import writing
-from tests.support.helpers import IONODB, in_full_only, invoke, only_on, scalar, try_load
+from tests.support.helpers import IONODB, invoke, only_on, scalar, try_load
 from tests.support.plain_files import plain_file, snapshot, write
 from tests.support.prefect_server import PATIENCE_SECONDS, eventually, last_run
 
@@ -134,7 +134,6 @@ def test_a_worker_with_other_readers_or_without_the_files_says_so(sqlite_db, tmp
     assert unfit(batch, VERSION, options.stamp).startswith(f"cannot see {tmp_path}/in/a.unb")
 
 
-@in_full_only
 def test_a_scheduler_that_is_down_is_named(new_database, tmp_path):
     write(tmp_path / "a.unb", plain_file(1000))
     with listen() as listener:

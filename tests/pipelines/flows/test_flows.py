@@ -16,7 +16,7 @@ from ionodb.pipelines.flows.server import listen
 from ionodb.pipelines.formats.contract import ReadOptions
 from ionodb.pipelines.ingest.run import IngestOptions
 from ionodb.pipelines.selection.terms import Selection
-from tests.support.helpers import address, in_full_only, load, run, scalar
+from tests.support.helpers import address, load, run, scalar
 from tests.support.plain_files import plain_file, snapshot, write
 from tests.support.prefect_server import eventually, last_run, of_run
 
@@ -85,7 +85,6 @@ def test_a_lasting_fault_is_not_retried(api, incoming, sqlite_db, tmp_path):
     assert not any("Traceback" in log["message"] for log in of_run(api, "logs", flow_run))
 
 
-@in_full_only
 def test_a_lost_connection_is_retried_and_no_password_reaches_prefect(api, tmp_path, new_database, postgres):
     with tarfile.open(write(tmp_path / "in/0.tar", b""), "w") as archive:
         archive.add(write(tmp_path / "member.unb", plain_file(9000)), "member.unb")

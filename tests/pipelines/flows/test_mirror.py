@@ -10,7 +10,7 @@ from ionodb.config.errors import IonodbError, UsageError
 from ionodb.pipelines.flows.checks import check_plan
 from ionodb.pipelines.flows.plan import load_plan
 from ionodb.pipelines.flows.runtime import prefect_api
-from tests.support.helpers import address, in_full_only, rows, run
+from tests.support.helpers import address, rows, run
 from tests.support.madrigal_files import write_profiles
 from tests.support.madrigal_site import Experiment, File, Reply, madrigal_site
 from tests.support.plain_files import plain_file, write
@@ -84,7 +84,6 @@ def test_a_scan_loads_what_its_mirrors_fetched_at_once(api, site, config, tmp_pa
     assert rows(sqlite_db, "SELECT DISTINCT ti FROM plasma") == [(600.0,)]
 
 
-@in_full_only
 def test_a_site_that_is_down_fails_its_mirror_only(api, site, config, tmp_path, sqlite_db):
     with madrigal_site() as down:
         down.instead[""] = Reply("\x1b[2J down", 503)

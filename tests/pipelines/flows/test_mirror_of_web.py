@@ -9,7 +9,7 @@ from ionodb.config.settings.download import DownloadSettings
 from ionodb.pipelines.flows.runtime import prefect_api
 from ionodb.pipelines.sources.download.report import Request
 from ionodb.pipelines.sources.download.run import download
-from tests.support.helpers import address, by_default, in_full_only, load, rows
+from tests.support.helpers import address, load, rows
 from tests.support.madrigal_files import write_profiles
 from tests.support.madrigal_site import USER
 from tests.support.web_server import web_server
@@ -31,8 +31,7 @@ def publish(database, path, **columns):
 
 def test_a_download_has_the_archives_values(published, real_data, sqlite_db, tmp_path):
     source, url = published
-    name = by_default("mlh170814a.000.hdf5", in_full="mlh980120g.002.hdf5")
-    load(source, shutil.copy(real_data / "madrigal" / name, tmp_path))
+    load(source, shutil.copy(real_data / "madrigal/mlh980120g.002.hdf5", tmp_path))
     request = Request(url, tmp_path / "mirror", instruments=("mlh",))
     report = download(request, SETTINGS)
     assert (report.failed, report.notes, bool(report.fetched)) == (False, [], True)
@@ -45,7 +44,6 @@ def test_a_download_has_the_archives_values(published, real_data, sqlite_db, tmp
 
 
 @pytest.mark.usefixtures("prefect_url")
-@in_full_only
 def test_a_mirror_follows_a_file_that_is_replaced(published, sqlite_db, tmp_path, monkeypatch):
     source, url = published
     user = "".join(f"{key} = '{text}'\n" for key, text in USER.items())

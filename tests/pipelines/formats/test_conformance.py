@@ -19,7 +19,7 @@ from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.sources.detect import detect
 from ionodb.pipelines.sources.unpack import COMPRESSION_SUFFIX
 from ionodb.pipelines.store.database import reading
-from tests.support.helpers import by_default, load, rows, scalar, try_load
+from tests.support.helpers import load, rows, scalar, try_load
 from tests.support.plain_files import content_of, snapshot, write
 
 GENERAL_OUTPUTS = [name for name in writers() if not name.startswith("ssies")]
@@ -131,7 +131,7 @@ def test_a_file_cut_short_is_rejected_and_leaves_no_row(sqlite_db, examples, tmp
     assert scalar(sqlite_db, "SELECT count(*) FROM records") == 0
 
 
-@pytest.mark.parametrize("output", by_default(["cbf", "hdf5", "netcdf", "csv", "parquet"], in_full=GENERAL_OUTPUTS))
+@pytest.mark.parametrize("output", GENERAL_OUTPUTS)
 def test_every_format_exports_as_every_kind_of_output(one_of_each, new_database, tmp_path, output):
     database = one_of_each
     report = export(database, tmp_path / "all", Selection(), format=output)

@@ -16,7 +16,7 @@ from ionodb.pipelines.formats.samples import write_day
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.sources.detect import detect
 from tests.pipelines.sources.test_unpack import tar, zipped
-from tests.support.helpers import address, by_default, try_load
+from tests.support.helpers import address, try_load
 from tests.support.mutation import case
 from tests.support.plain_files import content_of, plain_file, write
 
@@ -54,8 +54,7 @@ def try_cases(first, count, database, files):
 
 
 def test_some_hundred_mutations(valid_files, sqlite_db):
-    count = by_default(100, in_full=300)
-    assert try_cases(0, count, sqlite_db, valid_files).startswith(f"{count} cases")
+    assert try_cases(0, 300, sqlite_db, valid_files).startswith("300 cases")
 
 
 @pytest.mark.soak
@@ -68,8 +67,7 @@ def test_a_hundred_thousand_mutations(valid_files, new_database):
 
 
 def test_some_mutations_of_real_files(real_files, sqlite_db):
-    count = by_default(40, in_full=100)
-    assert try_cases(0, count, sqlite_db, real_files).startswith(f"{count} cases")
+    assert try_cases(0, 100, sqlite_db, real_files).startswith("100 cases")
 
 
 @pytest.mark.soak
@@ -84,10 +82,10 @@ def test_twenty_thousand_mutations_of_real_files(real_files, new_database):
 def test_mutated_archives(sqlite_db, tmp_path):
     members = [("a", plain_file(900)), ("b", plain_file(901))]
     archives = [write(tmp_path / "a.zip", zipped(members)), write(tmp_path / "a.tar", tar(members)[:3072])]
-    for number in range(count := by_default(150, in_full=600)):
+    for number in range(600):
         name, data, _ = case(number, archives)
         write(tmp_path / "in" / f"{number}{name}", data)
     report = try_load(sqlite_db, tmp_path / "in")
-    assert len(report.rejected) > count / 3
+    assert len(report.rejected) > 200
     assert [outcome.message for outcome in report.rejected if "fault in ionodb" in outcome.message] == []
     assert verify(sqlite_db).problems == []

@@ -22,6 +22,7 @@ def elsewhere(tmp_path):
     return write(tmp_path / "elsewhere/good", plain_file(100))
 
 
+@pytest.mark.every_engine
 def test_deleted_files_archives_and_folders_leave_and_the_rest_stay(db, tmp_path):
     incoming, latin = tmp_path / "in", os.fsdecode(b"\xe5")
     for name in ("goes", "stays", "stays!too", f"stays{latin}", f"{latin}/stays-within", "folder/goes-within"):

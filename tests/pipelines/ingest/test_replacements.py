@@ -4,6 +4,8 @@ import json
 import tarfile
 from datetime import datetime
 
+import pytest
+
 import ionodb
 from ionodb.pipelines.ingest.run import IngestOptions, ingest_candidates
 from ionodb.pipelines.sources.discover import discover
@@ -15,6 +17,7 @@ MILLSTONE = plain_file(900, kinst=31) + plain_file(900, kinst=32)
 CHATANIKA = plain_file(950, records=2, kinst=50, day=5)
 
 
+@pytest.mark.every_engine
 def test_the_report_says_what_went_and_what_came_once(db, tmp_path):
     assert load(db, path := write(tmp_path / "a", MILLSTONE)).replacements == []
     names = dict(rows(db, "SELECT kinst, name FROM instruments"))

@@ -13,7 +13,7 @@ from ionodb.pipelines.ingest.run import IngestOptions, ingest, ingest_candidates
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.sources.discover import discover
 from ionodb.pipelines.sources.outcomes import Status
-from tests.support.helpers import execute, in_full_only, load, only_on, rows, scalar, try_load
+from tests.support.helpers import execute, load, only_on, rows, scalar, try_load
 from tests.support.plain_files import data_record, plain_file, snapshot, write
 
 
@@ -111,7 +111,6 @@ def test_a_bad_file_never_stops_the_others_and_leaves_no_rows(db, tmp_path, work
     assert verify(db).problems == []
 
 
-@in_full_only
 def test_a_large_file_that_fails_at_its_end_leaves_no_rows(db, tmp_path):
     record = data_record(900, rows=2000)
     (rejected,) = try_load(db, write(tmp_path / "large", (record * 720)[:-10])).rejected

@@ -12,19 +12,7 @@ from ionodb.pipelines.maintain.copy import copy_database
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.selection import Selection
 from ionodb.pipelines.store.database import exists, reading
-from tests.support.helpers import (
-    ENGINES,
-    IONODB,
-    address,
-    execute,
-    in_full_only,
-    invoke,
-    load,
-    only_on,
-    rows,
-    scalar,
-    try_load,
-)
+from tests.support.helpers import ENGINES, IONODB, address, execute, invoke, load, only_on, rows, scalar, try_load
 from tests.support.plain_files import plain_file, wide_record, write
 
 
@@ -65,7 +53,6 @@ def test_between_any_two_engines_with_ids_history_and_corrections(original, abse
     assert (counts["loaded"], counts["unchanged"], verify(copy).problems) == (1, 2, [])
 
 
-@in_full_only
 def test_every_format_through_all_the_engines_and_back(new_day, absent_database, tmp_path):
     first = last = new_day("sqlite")
     for engine in [*(name for name in ENGINES if name != "sqlite"), "sqlite"]:

@@ -8,10 +8,8 @@ from ionodb.pipelines.formats.ssies.tapes import sample_flight as truth
 from ionodb.pipelines.formats.ssies.tapes.samples import data_records, integer_words, playback
 from ionodb.pipelines.reduce.run import Reduction, reduce_telemetry
 from ionodb.pipelines.selection.terms import Selection
-from tests.support.helpers import ENGINES, in_full_only, load, scalar
+from tests.support.helpers import ENGINES, load, scalar
 from tests.support.ssies_tapes import CALIBRATION, NOON, columns, counts, frames_of, moment, telemetry, write_tape
-
-pytestmark = in_full_only
 
 DROPOUT = np.arange(20_000, 20_640)
 DRIFT_COUNT = truth.SPEED_M_S * 0.7 * np.tanh(0.002 * np.log(10) / 2)

@@ -18,7 +18,7 @@ from ionodb.pipelines.maintain.remove import remove
 from ionodb.pipelines.maintain.verify import verify
 from ionodb.pipelines.reduce.run import Reduction, read_calibration, reduce_telemetry
 from ionodb.pipelines.selection.terms import Selection
-from tests.support.helpers import in_full_only, invoke, load, rows, run, scalar
+from tests.support.helpers import invoke, load, rows, run, scalar
 from tests.support.plain_files import snapshot
 from tests.support.prefect_server import last_run, of_run
 from tests.support.ssies_tapes import CALIBRATION, NOON, columns, frames_of, moment, write_tape
@@ -192,7 +192,6 @@ def test_the_commands(loaded, tmp_path):
     assert (again.returncode, "--overwrite" in again.stderr) == (1, True)
 
 
-@in_full_only
 def test_the_flow(loaded, prefect_url):
     assert run("ssies", "reduce", "--calibration", EXAMPLE, db=loaded).returncode == 0
     flow_run = last_run(prefect_url, "ionodb-ssies-reduce")

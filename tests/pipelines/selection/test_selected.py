@@ -5,7 +5,7 @@ import pytest
 from ionodb.pipelines.selection.selected import Selected
 from ionodb.pipelines.selection.terms import EmptySelection, Selection
 from ionodb.pipelines.store.database import reading
-from tests.support.helpers import in_full_only, load
+from tests.support.helpers import load
 from tests.support.plain_files import data_record, plain_file, write
 
 
@@ -63,7 +63,6 @@ def test_an_empty_selection_says_what_the_database_holds(filled, conditions):
         selected(filled, **conditions)
 
 
-@in_full_only
 def test_many_files_and_a_long_one_come_whole_and_in_order(db, tmp_path):
     for number in range(450):
         write(tmp_path / f"{449 - number:03}", data_record(number, minute=number))

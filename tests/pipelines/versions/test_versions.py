@@ -21,7 +21,7 @@ from ionodb.pipelines.store.database import reading
 from ionodb.pipelines.store.holdings import listing
 from tests.support import ssies_files as ssies
 from tests.support.eiscat_files import mat5, spec_result
-from tests.support.helpers import address, execute, in_full_only, load, rows, scalar
+from tests.support.helpers import address, execute, load, rows, scalar
 from tests.support.madrigal_files import NOON, exported, write_file
 from tests.support.plain_files import catalogue_record, data_record, plain_file, write
 from tests.support.roles import needs_postgresql
@@ -159,7 +159,6 @@ def test_any_order_and_batching_gives_the_same(db, tmp_path, seed):
 
 
 @needs_postgresql
-@in_full_only
 def test_writers_side_by_side_and_a_copy(new_database, absent_database, tmp_path):
     database, (paths, expected) = new_database("postgresql"), random_files(tmp_path, random.Random(9))
     with ThreadPoolExecutor(4) as pool:

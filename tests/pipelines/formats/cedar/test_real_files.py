@@ -9,7 +9,7 @@ import pytest
 from ionodb.parsers.core.content import Content
 from ionodb.pipelines.formats.cedar.reader import FORMAT
 from tests.support.cedar_files import SUFFIXES, arrays_of, cards_of, exported, read, records_of
-from tests.support.helpers import execute, in_full_only, other_notes, rows, scalar
+from tests.support.helpers import execute, other_notes, rows, scalar
 
 SOURCES = (
     "adf870831a.cbf",
@@ -162,7 +162,6 @@ def test_a_part_gets_a_catalogue_and_header_that_are_true_of_it(archive, real_da
 
 
 @pytest.mark.parametrize("selection", [{}, {"start": datetime(1900, 1, 1)}], ids=["whole files", "a selection"])
-@in_full_only
 def test_all_nine_in_one_export_keep_their_values(sqlite_archive, expected, tmp_path, selection):
     data, report = exported(sqlite_archive, tmp_path, "cbf", **selection)
     found = read(data)

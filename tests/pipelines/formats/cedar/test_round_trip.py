@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support.cedar_files import FLAVOURS, Data, Text, dataset, exported, kod, read
-from tests.support.helpers import by_default, load
+from tests.support.helpers import load
 
 CODES = [0, 28, 29, 36, 37, 110, 111, 350, 510, 511, 550, 552, 580, 581, 709, 710, 1010, 1020, 1410, 1411, 3318, 3319]
 CODES += [31000, 31001, 31002, 32767]
@@ -83,7 +83,7 @@ def by_order(found):
 def test_every_flavour_to_every_flavour(new_database, tmp_path, source):
     database = new_database("sqlite")
 
-    @settings(max_examples=by_default(4, in_full=12))
+    @settings(max_examples=12)
     @given(datasets(), st.sampled_from(FLAVOURS))
     def check(records, target):
         round_trip(database, tmp_path, records, source, target)

@@ -13,7 +13,7 @@ import ionodb
 from ionodb.pipelines.export.run import export
 from ionodb.pipelines.selection.terms import Selection
 from tests.support.eiscat_files import exported, mat5, word_records
-from tests.support.helpers import address, by_default, invoke, load, rows, scalar, try_load
+from tests.support.helpers import address, invoke, load, rows, scalar, try_load
 from tests.support.plain_files import write
 
 MISSING = -32767
@@ -65,16 +65,16 @@ def official(new_database, engine, real_data):
     return database
 
 
-COMPARED = [
-    ("edge", (106_680, 5_184, 6)),
-    ("v9.2_2018-09-21_bella_300@uhf", (162_492, 4_375, 0)),
-    ("v8.5_Eiscat_9peaks", (883_872, 47_392, 0)),
-    ("v8.7_2006-12-12_arc1_4@uhf", (1_205_280, 67_214, 0)),
-    (PROFILES_ONLY, (2_029_425, 85_533, 0)),
-]
-
-
-@pytest.mark.parametrize(("name", "counts"), by_default(COMPARED[:3], in_full=COMPARED))
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("edge", (106_680, 5_184, 6)),
+        ("v8.5_Eiscat_9peaks", (883_872, 47_392, 0)),
+        ("v8.7_2006-12-12_arc1_4@uhf", (1_205_280, 67_214, 0)),
+        (PROFILES_ONLY, (2_029_425, 85_533, 0)),
+        ("v9.2_2018-09-21_bella_300@uhf", (162_492, 4_375, 0)),
+    ],
+)
 def test_the_export_equals_guisdaps_own(sqlite_db, real_data, tmp_path, name, counts):
     folder = real_data / "guisdap" / name
     load(sqlite_db, folder)
@@ -118,18 +118,16 @@ def test_the_tables_hold_the_files_numbers_exactly(official, real_data):
 
 
 def test_an_older_guisdaps_cedar_file_agrees_with_its_results(sqlite_db, real_data):
-    count = by_default(10, in_full=75)
-    results = results_in(real_data / "guisdap" / PROFILES_ONLY)[:count]
-    load(sqlite_db, real_data / "guisdap-expected/NCAR_2006-12-12_arc1_4@uhf.bin", *results)
-    statement = "SELECT value FROM measurements WHERE {} AND code = {} ORDER BY start_time, row_no"
-    theirs, ours = (
-        {code: np.array(rows(sqlite_db, statement.format(where, code))) for code in (120, power, 130, 486)}
-        for where, power in ((f"file_id = 1 AND record_no < {count}", 505), ("file_id > 1", 500))
+    load(
+        sqlite_db, real_data / "guisdap-expected/NCAR_2006-12-12_arc1_4@uhf.bin", real_data / "guisdap" / PROFILES_ONLY
     )
+    statement = "SELECT value FROM measurements WHERE file_id {} 1 AND code = {} ORDER BY start_time, row_no"
+    theirs = {code: np.array(rows(sqlite_db, statement.format("=", code))) for code in (120, 505, 130, 486)}
+    ours = {code: np.array(rows(sqlite_db, statement.format(">", code))) for code in (120, 500, 130, 486)}
     ours[505] = np.log10(np.abs(ours.pop(500)))  # that file has the magnitude of a negative power
     for code, step in {120: 1e-4, 505: 1e-3, 130: 0.01, 486: 1}.items():
         np.testing.assert_allclose(ours[code], theirs[code], rtol=0, atol=0.5001 * step)
-    assert len(ours[505]) == count * 4509
+    assert len(ours[505]) == 75 * 4509
 
 
 def test_the_hdf5_file_agrees_with_its_mat_files(official, new_database, real_data, tmp_path):

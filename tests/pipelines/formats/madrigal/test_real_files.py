@@ -11,14 +11,12 @@ from ionodb.pipelines.export.tables.flat import flat_frame
 from ionodb.pipelines.selection.selected import Selected
 from ionodb.pipelines.selection.terms import Selection
 from ionodb.pipelines.store.database import reading
-from tests.support.helpers import ENGINES, by_default, load, other_notes, rows
+from tests.support.helpers import ENGINES, load, other_notes, rows
 from tests.support.madrigal_files import PROLOGUE, REAL_FILES, exported, read_listing, read_table
 
 CODES = {parameter.mnemonic: code for code, parameter in code_table("madrigal3").items()}
 ON_EVERY_ENGINE = ["MAD6400_2004-01-14_tau0_125@42m.hdf5", "jul20100519_esf.hdf5"]
-ONE_OF_EACH_KIND = [*ON_EVERY_ENGINE, "dms_ut_20011016_12.002.hdf5", "jic950201g.001.hdf5", "mlh170814a.000.hdf5"]
-ALL_CASES = [(one, name) for one in ENGINES for name in (REAL_FILES if one == ENGINES[0] else ON_EVERY_ENGINE)]
-CASES = by_default([("sqlite", name) for name in ONE_OF_EACH_KIND], in_full=ALL_CASES)
+CASES = [(engine, name) for engine in ENGINES for name in (REAL_FILES if engine == ENGINES[0] else ON_EVERY_ENGINE)]
 # How many of Madrigal's arrays have a column of the same name and dimension in its own table.
 WITH_ARRAYS = {
     "are970106g.001.hdf5": 22,

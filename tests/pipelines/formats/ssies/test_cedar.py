@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from tests.support.helpers import by_default, invoke, load, rows
+from tests.support.helpers import invoke, load, rows
 from tests.support.ssies_files import dm, minute, minutes, packed, phase1_minute, phase1_record, random_minute
 from tests.support.ssies_steps import Bench
 
@@ -40,7 +40,7 @@ def header_text(bench):
     return " ".join(" ".join(text[1:] for text in bench.column("text", "header_cards ORDER BY 1, 2")).split())
 
 
-@pytest.mark.parametrize("flavour", by_default(["cbf"], in_full=FLAVOURS))
+@pytest.mark.parametrize("flavour", FLAVOURS)
 def test_every_value_comes_back(source, target, flavour):
     assert target.load(source.export(flavour, instruments=["dms"])) == ""
     assert source.report.unfit == 0

@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from tests.support.helpers import by_default, try_load
+from tests.support.helpers import try_load
 from tests.support.mutation import mutate
 from tests.support.ssies_files import characters, dm, filled, minute, minutes, packed, phase1_minute, phase1_record
 from tests.support.ssies_steps import Bench
@@ -22,7 +22,7 @@ FILES = {
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("count", [by_default(8, in_full=15), pytest.param(300, marks=pytest.mark.soak)])
+@pytest.mark.parametrize("count", [15, pytest.param(300, marks=pytest.mark.soak)])
 @pytest.mark.parametrize(("format_name", "data"), FILES.values(), ids=FILES)
 def test_refused_or_given_back(sqlite_db, tmp_path, format_name, data, count):
     bench, loaded = Bench(sqlite_db, tmp_path), 0
