@@ -20,14 +20,8 @@ from ionodb.pipelines.store.database import reading, writing
 
 ENGINES = os.environ.get("IONODB_TEST_ENGINES", "sqlite,postgresql,duckdb").split(",")
 IN_FULL = "IONODB_TEST_ENGINES" in os.environ
-"""As in CI: every test on every engine that is named, and with all its inputs."""
-in_full_only = pytest.mark.skipif(not IN_FULL, reason="slow: `make full` and CI run it")
+"""As in CI: every database test runs on every engine that is named."""
 IONODB = (sys.executable, "-m", "ionodb")
-
-
-def by_default(some, *, in_full):
-    """For a test that repeats its checks over large or many inputs. It makes the same checks with either."""
-    return in_full if IN_FULL else some
 
 
 def only_on(*engines):
