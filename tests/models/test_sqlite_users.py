@@ -14,6 +14,7 @@ from pathlib import Path
 import pytest
 
 import ionodb
+from ionodb.migrations import upgrade
 from ionodb.models import sqlite_engine
 from ionodb.models.engines import Database, transaction
 from ionodb.models.queries import run_query
@@ -178,7 +179,10 @@ def test_without_side_files_a_reader_makes_none_and_notices_a_writer(path):
     assert as_user(READER, count, path) == 6
 
 
-def test_the_file_of_an_idle_database_holds_every_row_by_itself(path):
+def test_the_file_of_an_idle_database_holds_every_row_by_itself(path, monkeypatch):
+    # Alembic reads the revisions anew for each database, and the clone may lie where only its owner can reach it.
+    revisions = shutil.copytree(Path(upgrade.__file__).parent, path.parents[1] / "migrations")
+    monkeypatch.setattr(upgrade, "__file__", str(revisions / "upgrade.py"))
     as_user(SERVICE, ingest, path, 910)
     assert count_plainly(path.rename(path.with_name("moved.sqlite"))) == 6
     as_user(SERVICE, ingest, path, 920)  # a new one, beside the side files of the old
