@@ -5,7 +5,7 @@ import io
 import os
 import subprocess
 import sys
-import tarfile
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,12 +26,13 @@ class Release:
     @classmethod
     def checked_out(cls, revision, folder):
         commit = RELEASES[revision]
+        command = ["git", "archive", "--format=zip", commit]  # not tar, whose `filter` needs Python 3.11.4
         try:
-            packed = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True, check=True).stdout
+            packed = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError):
             raise NoHistory(f"this needs git, and a clone whose history has the released commit {commit}") from None
-        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
-            archive.extractall(folder, filter="data")
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+            archive.extractall(folder)
         package = folder / "site" / "ionodb"
         package.parent.mkdir()
         (folder / "api").rename(package)
