@@ -2,7 +2,9 @@
 
 import asyncio
 import gc
+import shutil
 import sys
+import tempfile
 from datetime import timedelta
 from typing import TYPE_CHECKING
 from uuid import UUID
@@ -13,6 +15,7 @@ from .configured import api_url
 
 if TYPE_CHECKING:
     from prefect.client.orchestration import PrefectClient
+    from prefect.runner import Runner
 
     from .plan import Plan
 
@@ -34,17 +37,28 @@ async def _close_abandoned(client: "PrefectClient", deployments: list[UUID]) -> 
         await client.set_flow_run_state(run.id, Crashed(message="ionodb serve ended during this run."), force=True)
 
 
+def _new_runner(plan: "Plan") -> "Runner":
+    """Prefect would put its folder under one fixed name in TMPDIR, where the first user to come locks out the rest."""
+    from prefect.runner import Runner
+
+    folder = plan.state_folder / "prefect-runner"
+    shutil.rmtree(folder, ignore_errors=True)  # what a killed runner has left
+    usual, tempfile.tempdir = tempfile.tempdir, str(folder)
+    try:
+        # The runner's own limit keeps runs apart. A limit on the server would be a slot that a crash leaves taken.
+        return Runner(plan.name, query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
+    finally:
+        tempfile.tempdir = usual
+
+
 async def _serve(plan: "Plan", force_exports: bool) -> None:
     from prefect import get_client
-    from prefect.runner import Runner
     from prefect.schedules import Cron, Interval
     from prefect.types.entrypoint import EntrypointType
 
     from .scan import exports_flow, scan_flow
 
-    serve = plan.settings.serve
-    # The runner's own limit keeps runs apart. A limit on the server would be a slot that a crash leaves taken.
-    runner = Runner(plan.name, query_seconds=_POLL_SECONDS, prefetch_seconds=0, limit=1)
+    serve, runner = plan.settings.serve, _new_runner(plan)
     schedule = Cron(serve.cron, serve.timezone) if serve.cron else Interval(timedelta(seconds=plan.interval_seconds))
     by_module = EntrypointType.MODULE_PATH
     scan = await runner.aadd_flow(scan_flow, schedule=schedule, entrypoint_type=by_module)

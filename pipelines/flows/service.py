@@ -24,7 +24,7 @@ from .runtime import Waiting
 from .server import START_ALLOWANCE_SECONDS, OwnServer, listen
 
 _RUNNER_GRACE_SECONDS = 2.0
-_RESTART_DELAYS_SECONDS = (1.0, 60.0)  # the first and the longest
+_FIRST_DELAY_SECONDS, _LONGEST_DELAY_SECONDS = 1.0, 60.0
 
 
 @contextmanager
@@ -123,18 +123,21 @@ class Service:
                 pass
             delay = None
             while True:
+                started = None
                 try:
                     with ExitStack() as stack:
                         children = self._start(stack, listener, log)
                         self._describe(url, log_path)
-                        delay = _RESTART_DELAYS_SECONDS[0]
+                        started, delay = time.monotonic(), delay or _FIRST_DELAY_SECONDS
                         _watch(children)
                 except IonodbError as error:
                     if delay is None:
                         raise
+                    if started and time.monotonic() - started > _LONGEST_DELAY_SECONDS:  # a new fault, not the last one
+                        delay = _FIRST_DELAY_SECONDS
                     self.tell(f"{error}; starting again in {delay:g} s")
                     time.sleep(delay)
-                    delay = min(2 * delay, _RESTART_DELAYS_SECONDS[1])
+                    delay = min(2 * delay, _LONGEST_DELAY_SECONDS)
 
 
 def _watch(children: dict[str, Child]) -> NoReturn:

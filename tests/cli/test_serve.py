@@ -166,8 +166,10 @@ def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, p
         serve.until(lambda: runs(api, tmp_path, "RUNNING"))  # and held there by our transaction
         assert len(serve.children()) >= 2
         assert serve.end(signal.SIGKILL) == -signal.SIGKILL
-    with running(tmp_path, "serve") as serve:
-        serve.says("scanned: 1 loaded")
+    # Prefect's runner wants a folder of this name, which another user may own. A file stops root too.
+    taken = write(tmp_path / "tmp/runner_storage", b"")
+    with running(tmp_path, "serve", TMPDIR=str(taken.parent)) as serve:
+        assert serve.says("scanned: 1 loaded|the runner ended.*")[0] == "scanned: 1 loaded"
         serve.until(lambda: runs(api, tmp_path, "COMPLETED"))
         assert len(runs(api, tmp_path, "CRASHED")) == 1
         assert "Prefect UI" not in serve.said()
@@ -182,12 +184,23 @@ def test_killed_in_a_run_it_leaves_no_child_and_a_restart_carries_on(tmp_path, p
         serve.until(lambda: httpx.post(start, json={}, **PLAIN_HTTP).is_success)
         serve.says("export written: .*: it was asked for")
         assert serve.end(signal.SIGTERM) == 0
+    assert list(taken.parent.iterdir()) == [taken]
+    assert len(list(tmp_path.glob(".ionodb/*/prefect-runner/*/*"))) <= 1  # of three runners, two of them killed
     assert (tmp_path / "out/all.unb").read_bytes() == plain_file(1000) + plain_file(2000, day=2)
     deployments = ask(api, "deployments", deployments={"name": {"like_": "test_killed_in_a_run"}})
     assert {d["entrypoint"].rpartition(".")[2]: len(d["schedules"]) for d in deployments} == {
         "exports_flow": 0,
         "scan_flow": 1,
     }
+
+
+def test_a_runner_that_keeps_dying_is_started_ever_less_often(tmp_path, prefect_url):
+    settle(tmp_path)
+    with running(tmp_path, "serve") as serve:
+        for starts in (1, 2):
+            serve.until(lambda starts=starts: serve.said().count("Serving the deployment") == starts)
+            serve.child("flows.runner").kill()
+        assert serve.says(r"(?s)again in (\d+) s.*again in (\d+) s").groups() == ("1", "2")
 
 
 def test_once_scans_on_a_temporary_server_and_leaves_nothing_behind(tmp_path):
