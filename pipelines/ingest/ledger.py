@@ -16,7 +16,7 @@ from ..sources.outcomes import Status
 from ..store.experiments import regroup
 from ..store.layouts import store_layouts
 from ..versions.spans import shared_periods, store_spans
-from ..versions.upkeep import loaded_with, note_names, settle
+from ..versions.upkeep import loaded_with, note_names, renew_outranked
 from .credits import store_credits
 from .examine import Examined
 from .replacements import retire_replaced
@@ -162,7 +162,7 @@ def enter_batch(
     store_spans(connection, groups)
     named = [(e.path, e.sha256) for e in entries if e.sha256 and e.status in (Status.LOADED, Status.UNCHANGED)]
     renumbered = loaded_with(connection, note_names(connection, named))
-    settle(connection, shared_periods(connection, sorted({*renumbered, *(file_id for _, file_id in loaded)})))
+    renew_outranked(connection, shared_periods(connection, sorted({*renumbered, *(file_id for _, file_id in loaded)})))
     remember(connection, entries, stamp)
     return forget_copies(connection, replaced)
 

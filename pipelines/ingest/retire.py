@@ -10,7 +10,7 @@ from ...models.schema import TABLES, stored_tables
 from ...models.tables.core import files, segments
 from ..selection.indices import settling_indices
 from ..versions.spans import shared_periods
-from ..versions.upkeep import forget_contents, settle
+from ..versions.upkeep import forget_contents, renew_outranked
 
 RECORD_KEYS = ("record_id", "header_id")
 """Columns that hold a file's id times RECORDS_PER_FILE plus a number."""
@@ -52,5 +52,5 @@ def retire(connection: sa.Connection, file_ids: Sequence[int], reason: str, *, r
         delete_rows(connection, data_tables(connection.dialect.name), file_ids)
     if not returning:
         forget_contents(connection, file_ids)
-    settle(connection, shared)
+    renew_outranked(connection, shared)
     return shrunk

@@ -17,7 +17,7 @@ from ..selection.terms import EmptySelection
 from ..store.database import reading, writing
 from ..store.holdings import Listing, duplicates
 from ..versions.spans import shared_periods
-from ..versions.upkeep import settle
+from ..versions.upkeep import renew_outranked
 from .remove import named_files
 
 
@@ -54,7 +54,7 @@ def prefer(database: Database, names: Sequence[str | int], *, undo: bool = False
             number = max(chosen.values(), default=0) + 1
             insert_rows(connection, chosen_contents, [{"sha256": row.sha256, "choice_no": number} for row in named])
         ids = [row.id for row in named]
-        settle(connection, shared_periods(connection, ids))
+        renew_outranked(connection, shared_periods(connection, ids))
         settle_indices(connection, ids)
         changed = sorted(row.path for row in named if not undo or row.sha256 in chosen)
         return Preference(changed, duplicates(connection, ids))

@@ -26,7 +26,7 @@ from ..selection.selected import Batch, Selected, SourceFile
 from ..selection.terms import Selection
 from ..store.database import reading, writing
 from ..versions.spans import shared_periods
-from ..versions.upkeep import rebuild_versions, settle
+from ..versions.upkeep import rebuild_versions, renew_outranked
 
 Progress = Callable[[int, int], None]
 # Another machine's trigonometry may round a computed position the other way.
@@ -149,7 +149,7 @@ def _rebuild_credits_and_versions(selected: Selected) -> None:
     connection, file_ids = selected.connection, [source.id for source in selected.files]
     rebuild_credits(connection, file_ids)
     if selected.selection.sources:
-        settle(connection, shared_periods(connection, file_ids))
+        renew_outranked(connection, shared_periods(connection, file_ids))
     else:
         rebuild_versions(connection, file_ids)
 

@@ -33,7 +33,7 @@ from ..sources.paths import stored_path
 from ..store.database import reading, writing
 from ..store.experiments import regroup
 from ..versions.spans import shared_periods
-from ..versions.upkeep import renew_spans, settle
+from ..versions.upkeep import renew_outranked, renew_spans
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def _trim(connection: sa.Connection, entry: RemovedFile) -> set[int]:
         connection.execute(table.delete().where(going(table)))
     rebuild_credits(connection, [entry.id])
     renew_spans(connection, [entry.id])
-    settle(connection, shared)
+    renew_outranked(connection, shared)
 
     path, counted = connection.execute(sa.select(files.c.path, files.c.row_counts).where(files.c.id == entry.id)).one()
     tables = [table for table in data_tables() if table.name in json.loads(counted)]

@@ -71,7 +71,7 @@ def _verdicts(
             yield stored, due
 
 
-def settle(connection: sa.Connection, periods: Iterable[Period]) -> None:
+def renew_outranked(connection: sa.Connection, periods: Iterable[Period]) -> None:
     for stored, due in _verdicts(connection, periods):
         for ids in in_pieces(sorted(row[0] for row in stored - due)):
             listed = ", ".join(map(str, ids))
@@ -134,7 +134,7 @@ def rebuild_versions(connection: sa.Connection, file_ids: Sequence[int]) -> None
     note_names(connection, [(path, sha256) for path, sha256 in names])
     renew_spans(connection, file_ids)
     connection.execute(outranked_records.delete())
-    settle(connection, shared_periods(connection, file_ids))
+    renew_outranked(connection, shared_periods(connection, file_ids))
 
 
 def misjudged(connection: sa.Connection, file_ids: Sequence[int]) -> set[int]:
