@@ -1,5 +1,6 @@
 """Short ways to do what users do."""
 
+import gc
 import io
 import os
 import signal
@@ -75,12 +76,14 @@ def invoke(*arguments, db=None, cwd="."):
     command, code = ["ionodb", *_words(arguments, db)], 0
     out, err = (io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2))
     handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)}
+    thresholds = gc.get_threshold()
     with patch.object(sys, "argv", command), chdir(cwd), redirect_stdout(out), redirect_stderr(err):
         try:
             main()
         except SystemExit as end:
             code = end.code or 0
         finally:
+            gc.set_threshold(*thresholds)
             for number, handler in handlers.items():
                 if signal.getsignal(number) != handler:  # as `serve` leaves it
                     signal.signal(number, handler)
