@@ -6,6 +6,7 @@ from its number alone, which is printed before it is tried.
 
 import faulthandler
 import random
+import re
 import resource
 import sys
 import time
@@ -54,6 +55,12 @@ def case(number, files):
     return path.name, mutate(path.read_bytes(), chance), ReadOptions(salvage=chance.random() < 0.3)
 
 
+def own_peak_mb():
+    if sys.platform == "linux":  # whose ru_maxrss begins at the peak of the parent
+        return int(re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())[1]) / 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
 def main(first, count, database, files):
     warnings.simplefilter("error", RuntimeWarning)
     outcomes, faults, slowest = Counter(), 0, 0.0
@@ -71,7 +78,7 @@ def main(first, count, database, files):
             if entry and (READER_FAULT in entry.message or "not enough memory" in entry.message):
                 faults += 1
                 print(f"FAULT in case {number}, {name}: {entry.message}")
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak_mb = own_peak_mb()
     print(f"{count} cases: {dict(outcomes)}; slowest {slowest:.1f} s; peak {peak_mb:.0f} MB")
     return bool(faults or peak_mb > 1500 or not outcomes["rejected"] or not outcomes["loaded"])
 
